@@ -9,8 +9,9 @@ use crate::load::{Load, Mode};
 use crate::peers::{self, Peer};
 use crate::subject::Subject;
 use crate::table::{self, TURN, Table};
+use crate::usage;
 
-const LIVE_TOKENS: usize = 10_000;
+pub const LIVE_TOKENS: usize = 10_000;
 
 pub async fn verify() {
     let (alone, room, bare) =
@@ -41,7 +42,8 @@ pub async fn verify() {
         "  one node, through hyper / bare hyper: {:.2}",
         table.median_ratio("one node, through hyper", "bare hyper")
     );
-    table.ratio("three shards", "bare hyper", 0.6);
+    table.ratio("three shards", "bare hyper", 0.85);
+    table.ratio("three shards", "one node", 0.95);
     table.ratio("three shards", "HAProxy jwt_verify", 2.5);
     table.ratio("encrypted", "one node", 0.9);
     table.ratio("with a permission", "one node", 0.9);
@@ -100,6 +102,23 @@ pub async fn first_seen() {
     table.ratio("every token new", "HAProxy jwt_verify", 1.0);
 }
 
+pub async fn million_tokens() {
+    let subject = Subject::on_sqlite().await;
+    let tokens = subject.tokens(&subject.client, 1_000_000).await;
+    let (few, all) = (subject.verify(&tokens[..LIVE_TOKENS], ""), subject.verify(&tokens, ""));
+    let mut table = Table::default();
+    for _ in 0..table::rounds() {
+        table.add("10,000", few.run(TURN).await);
+        // Long enough to come to the end of them.
+        table.add("a million", all.run(6 * TURN).await);
+    }
+    table.print();
+    let checked = subject.node.metric("signet_signature_cache_misses_total", &[]).await;
+    assert!(checked == 0.0, "{checked} tokens were not remembered");
+    table.ratio("a million", "10,000", 0.7);
+    table::at_most("MB in all", table::percentile(table.column("a million", |sample| sample.memory_mb), 0.99), 150.0);
+}
+
 pub async fn introspect() {
     let (subject, peer) = (Subject::on_sqlite().await, Peer::oidc_provider(LIVE_TOKENS).await);
     let load = |url, client, items, servers| Load {
@@ -143,9 +162,21 @@ pub async fn restrictions() {
     eventually(PATIENCE, async || held().await >= 2_000_000).await;
     full.shards_are_fresh().await;
 
-    let table =
-        Table::interleave(&[("none", empty.verify(&tokens[0], "")), ("a million", full.verify(&tokens[1], ""))]).await;
+    let plain = full.verify(&tokens[1], "");
+    // Every twentieth has a session of its own, which is ended.
+    let mut mixed = Load { refused: 0.05, ..plain.clone() };
+    for (item, user) in mixed.items.iter_mut().step_by(20).zip(full.users.iter().cycle()) {
+        let ended = full.node.sign_in(&full.client, user).await;
+        full.node.revoke(&full.client, &ended.refresh).await.expect(200);
+        *item = ended.access;
+    }
+    assert!(full.node.metric("signet_filter_names", &[]).await >= 1e6, "the filter lacks the restrictions");
+    let none = empty.verify(&tokens[0], "");
+    let table = Table::interleave(&[("none", none), ("a million", plain), ("a million, 5% refused", mixed)]).await;
     table.ratio("a million", "none", 0.9);
+    table.ratio("a million, 5% refused", "none", 0.8);
+    let [without, with] = [&empty, &full].map(|subject| usage::resident_mb(&[subject.node.process().id()]));
+    table::at_most("MB more in the node", with - without, 16.0);
 
     let started = Instant::now();
     full.shards[0].flush().await;

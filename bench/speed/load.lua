@@ -49,6 +49,6 @@ end
 function done(summary, latency)
   local errors, thread = summary.errors, threads[1]
   local failed = errors.connect + errors.read + errors.write + errors.status + errors.timeout + thread:get("wrong")
-  io.write(string.format("result %d %d %d %d %d\n",
-    summary.requests, summary.duration, latency:percentile(99), failed, thread:get("shed")))
+  io.write(string.format("result %d %d %d %d %d %d\n",
+    summary.requests, summary.duration, latency:percentile(50), latency:percentile(99), failed, thread:get("shed")))
 end

@@ -28,6 +28,8 @@ pub struct Load {
     /// Text that every answer must hold. Empty if the status says it all.
     pub expected: &'static str,
     pub items: Vec<String>,
+    /// The share of the items that must be refused.
+    pub refused: f64,
     pub mode: Mode,
     pub connections: usize,
     /// The processes that serve it, whose CPU and memory count. Their children count too.
@@ -38,6 +40,7 @@ pub struct Load {
 pub struct Sample {
     /// Good answers a second.
     pub rate: f64,
+    pub p50_ms: f64,
     pub p99_ms: f64,
     pub cpu_us: f64,
     pub memory_mb: f64,
@@ -55,6 +58,7 @@ impl Load {
             body,
             expected: "",
             items,
+            refused: 0.0,
             mode: Mode::Cycle,
             connections: 64,
             servers,
@@ -99,10 +103,20 @@ impl Load {
         let cpu = usage::cpu_seconds(&self.servers) - before;
         let result = output.lines().find_map(|line| line.strip_prefix("result ")).expect("wrk's result");
         let numbers: Vec<f64> = result.split(' ').map(|number| number.parse().expect("a number")).collect();
-        let [requests, micros, p99, failed, shed] = numbers[..] else { panic!("wrk printed {result}") };
-        assert!(failed == shed && requests > shed, "{}: {failed} of {requests} requests failed\n{output}", self.url);
+        let [requests, micros, p50, p99, failed, shed] = numbers[..] else { panic!("wrk printed {result}") };
+        // The run ends in the middle of a round of the items.
+        let is_as_expected =
+            (failed - shed - self.refused * requests).abs() <= if self.refused > 0.0 { 64.0 } else { 0.0 };
+        assert!(is_as_expected && requests > shed, "{}: {failed} of {requests} requests failed\n{output}", self.url);
         let good = requests - shed;
         let memory_mb = usage::resident_mb(&self.servers);
-        Sample { rate: good / micros * 1e6, p99_ms: p99 / 1000.0, cpu_us: cpu / good * 1e6, memory_mb, shed }
+        Sample {
+            rate: good / micros * 1e6,
+            p50_ms: p50 / 1000.0,
+            p99_ms: p99 / 1000.0,
+            cpu_us: cpu / good * 1e6,
+            memory_mb,
+            shed,
+        }
     }
 }

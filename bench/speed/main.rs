@@ -3,6 +3,7 @@
 mod baseline;
 mod checking;
 mod directory;
+mod filters;
 mod footprint;
 mod issuing;
 mod load;
@@ -25,7 +26,7 @@ async fn main() {
     {
         return peers::serve_bare(address).await;
     }
-    let cases: [(&str, LocalBoxFuture<()>); 13] = [
+    let cases: [(&str, LocalBoxFuture<()>); 19] = [
         ("verify", checking::verify().boxed_local()),
         ("details", checking::details().boxed_local()),
         ("baseline", baseline::compare().boxed_local()),
@@ -35,6 +36,12 @@ async fn main() {
         ("refresh", issuing::refresh().boxed_local()),
         ("sign-in", issuing::sign_in().boxed_local()),
         ("restrictions", checking::restrictions().boxed_local()),
+        ("distant-shards", filters::distant_shards().boxed_local()),
+        ("shard-commands", filters::shard_commands().boxed_local()),
+        ("million-tokens", checking::million_tokens().boxed_local()),
+        ("revoking", filters::revoking().boxed_local()),
+        ("idle-queries", filters::idle_queries().boxed_local()),
+        ("sidecar", filters::sidecar().boxed_local()),
         ("directory", directory::sync().boxed_local()),
         ("memory", footprint::memory().boxed_local()),
         ("overload", footprint::overload().boxed_local()),

@@ -18,8 +18,12 @@ pub struct Subject {
     pub database: Option<Database>,
 }
 
+pub fn binary() -> String {
+    std::env::var("BENCH_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signet").into())
+}
+
 fn builder() -> NodeBuilder {
-    Node::builder(&std::env::var("BENCH_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signet").into()))
+    Node::builder(&binary())
 }
 
 impl Subject {
@@ -39,11 +43,20 @@ impl Subject {
 
     pub async fn with_three_shards() -> Self {
         let (database, shards) = (Database::postgres().await, join_all((0..3).map(|_| Redis::start())).await);
-        let node = builder().database(&database.url());
+        let urls: Vec<_> = shards.iter().map(Redis::url).collect();
+        Self::in_a_room(database, shards, &urls, true).await
+    }
+
+    /// `urls` lead to the shards.
+    pub async fn in_a_room(database: Database, shards: Vec<Redis>, urls: &[String], has_filter: bool) -> Self {
+        let node = builder().database(&database.url()).set("local_filter", has_filter.to_string());
         let issuer = format!("http://{}", node.address());
-        let node = node.cluster(&issuer, &shards.iter().map(Redis::url).collect::<Vec<_>>());
+        let node = node.cluster(&issuer, urls);
         let subject = Self::start(node, Some(database), shards).await;
         subject.shards_are_fresh().await;
+        if has_filter {
+            subject.node.filter_is_up().await;
+        }
         subject
     }
 

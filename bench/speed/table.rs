@@ -48,8 +48,12 @@ impl Table {
     }
 
     pub fn rates(&self, name: &str) -> Vec<f64> {
+        self.column(name, |sample| sample.rate)
+    }
+
+    pub fn column(&self, name: &str, field: fn(&Sample) -> f64) -> Vec<f64> {
         let (_, samples) = self.0.iter().find(|(known, _)| *known == name).expect("a row of that name");
-        samples.iter().map(|sample| sample.rate).collect()
+        samples.iter().map(field).collect()
     }
 
     pub fn print(&self) {

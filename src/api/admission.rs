@@ -32,6 +32,10 @@ impl Admission {
         Self { checks, uploads, others }
     }
 
+    pub fn admit_check(&self) -> Option<SemaphorePermit<'_>> {
+        self.checks.try_acquire().ok()
+    }
+
     /// A small body is read first, so that a caller who stalls holds no place.
     pub async fn admit(&self, path: &str, body: Incoming) -> Result<(Body, Option<SemaphorePermit<'_>>), Problem> {
         let (places, body) = if is_small(&body) {

@@ -1,9 +1,10 @@
-//! The express lane: answers `/v1/verify` straight from the bytes that arrive.
+//! The express lane: answers `/v1/verify` and introspection straight from the bytes that arrive.
 //!
 //! Building hyper's request and response costs several times what the verification does. A connection therefore
-//! starts here, and stays for as long as it carries only plain `GET`s of that route, as a proxy's or a service's does.
-//! At the first request of any other kind it goes to hyper, with that request unread. Nothing that has a body or
-//! changes the connection is taken, and the parser is hyper's own, so the two can't disagree on where a request ends.
+//! starts here, and stays for as long as it carries only plain requests to those routes, as a proxy's or a service's does.
+//! At the first request of any other kind it goes to hyper, with that request unread. Nothing is taken that changes the
+//! connection, or has a body of any but one plain length, and the parser is hyper's own. So the two can't disagree
+//! on where a request ends.
 
 use std::io::{self, Write};
 use std::net::IpAddr;
@@ -17,6 +18,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use crate::activity::{Activity, Phase};
 use crate::body;
+use crate::oauth::INTROSPECTION;
 use crate::observe::{self, Observation};
 use crate::site::Site;
 use crate::verify::{self, Passed, Verdict};
@@ -28,7 +30,12 @@ const READ_BYTES: usize = 2048;
 enum Head<'a> {
     Incomplete,
     ForHyper,
-    Verification { query: &'a str, headers: &'a [Header<'a>], length: usize },
+    Taken { ask: Ask<'a>, headers: &'a [Header<'a>], length: usize },
+}
+
+enum Ask<'a> {
+    Verification { query: &'a str },
+    Introspection { form: &'a [u8] },
 }
 
 /// Returns the bytes that hyper must begin with, or `None` if the connection is over.
@@ -42,29 +49,35 @@ where
             return Ok(None);
         }
         let mut slots = [EMPTY_HEADER; MOST_HEADERS];
-        let (query, headers, length) =
-            match read_head(&received, &mut slots, |path| site.local_path(path) == verify::PATH) {
-                Head::Verification { query, headers, length } => (query, headers, length),
-                Head::ForHyper => return Ok(Some(received)),
-                Head::Incomplete => match receive(stream, &mut received).await? {
-                    true => continue,
-                    false => return Ok(None),
-                },
-            };
+        let (ask, headers, length) = match read_head(&received, &mut slots, |path| site.local_path(path)) {
+            Head::Taken { ask, headers, length } => (ask, headers, length),
+            Head::ForHyper => return Ok(Some(received)),
+            Head::Incomplete => match receive(stream, &mut received).await? {
+                true => continue,
+                false => return Ok(None),
+            },
+        };
         activity.enter(Phase::Answering);
         let started = Instant::now();
-        let body = match site.gate.judge(query, headers, peer).await {
-            Verdict::Passed(passed) if observe::pass_quietly(started) => {
-                write_pass(&mut answer, &passed);
-                None
-            }
-            verdict => {
-                let observation = Observation::of(Method::GET, headers, peer, &site.gate.networks, started);
-                let response = observation.finish_as(verify::PATH, verdict.into_response());
-                Some(Box::pin(write_response(&mut answer, response)).await?)
-            }
+        let observe = |method| Observation::of(method, headers, peer, &site.networks, started);
+        let response = match ask {
+            Ask::Verification { query } => match site.verify(query, headers, peer).await {
+                Verdict::Passed(passed) if observe::pass_quietly(started) => {
+                    write_pass(&mut answer, &passed);
+                    None
+                }
+                verdict => Some(observe(Method::GET).finish_as(verify::PATH, verdict.into_response())),
+            },
+            Ask::Introspection { form } => match Box::pin(site.introspect(headers, form, peer)).await {
+                Some(response) => Some(observe(Method::POST).finish_as(INTROSPECTION, response)),
+                None => return Ok(Some(received)),
+            },
         };
-        let is_last = site.gate.mirror.health.is_draining();
+        let body = match response {
+            Some(response) => Some(write_response(&mut answer, response).await?),
+            None => None,
+        };
+        let is_last = site.is_draining();
         if is_last {
             write_header(&mut answer, "connection", b"close");
         }
@@ -94,7 +107,7 @@ async fn receive(stream: &mut (impl AsyncRead + Unpin), received: &mut Vec<u8>) 
     Ok(stream.read_buf(received).await? > 0)
 }
 
-fn read_head<'a>(received: &'a [u8], slots: &'a mut [Header<'a>], is_verify: impl Fn(&str) -> bool) -> Head<'a> {
+fn read_head<'a>(received: &'a [u8], slots: &'a mut [Header<'a>], local: impl Fn(&str) -> &str) -> Head<'a> {
     let mut request = httparse::Request::new(slots);
     let length = match request.parse(received) {
         Ok(Status::Complete(length)) if length <= MOST_BYTES => length,
@@ -103,23 +116,35 @@ fn read_head<'a>(received: &'a [u8], slots: &'a mut [Header<'a>], is_verify: imp
     };
     let target = request.path.unwrap_or_default();
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let is_plain = (request.method, request.version) == (Some("GET"), Some(1))
-        && is_verify(path)
-        // hyper refuses what a URL may not hold, and cuts a fragment off.
-        && query.bytes().all(|byte| byte.is_ascii() && !matches!(byte, b'#' | b'"' | b'<' | b'>'))
-        && request.headers.iter().all(leaves_framing_alone);
-    if is_plain { Head::Verification { query, headers: request.headers, length } } else { Head::ForHyper }
+    // hyper refuses what a URL may not hold, and cuts a fragment off.
+    let is_plain = request.version == Some(1) && query.bytes().all(|byte| byte.is_ascii() && !b"#\"<>".contains(&byte));
+    let body = body_length(request.headers).filter(|_| is_plain).and_then(|body| received.get(length..length + body));
+    let (ask, length) = match (request.method, local(path), body) {
+        (Some("GET"), verify::PATH, Some([])) => (Ask::Verification { query }, length),
+        // A body that has yet to arrive is left to hyper, which has the time limit for it.
+        (Some("POST"), INTROSPECTION, Some(form)) => (Ask::Introspection { form }, length + form.len()),
+        _ => return Head::ForHyper,
+    };
+    Head::Taken { ask, headers: request.headers, length }
 }
 
-fn leaves_framing_alone(Header { name, value }: &Header) -> bool {
-    let is = |known: &str| name.eq_ignore_ascii_case(known);
-    if is("content-length") {
-        *value == b"0"
-    } else if is("connection") {
-        value.eq_ignore_ascii_case(b"keep-alive")
-    } else {
-        !(is("transfer-encoding") || is("expect") || is("upgrade"))
+/// `None` if the headers say anything about the framing or the connection but one short length.
+fn body_length(headers: &[Header]) -> Option<usize> {
+    let mut length = None;
+    for Header { name, value } in headers {
+        let is = |known: &str| name.eq_ignore_ascii_case(known);
+        if is("content-length") {
+            let is_number = length.is_none() && (1..=4).contains(&value.len()) && value.iter().all(u8::is_ascii_digit);
+            length = Some(is_number.then(|| value.iter().fold(0, |sum, digit| sum * 10 + usize::from(digit - b'0')))?);
+        } else if (is("connection") && !value.eq_ignore_ascii_case(b"keep-alive"))
+            || is("transfer-encoding")
+            || is("expect")
+            || is("upgrade")
+        {
+            return None;
+        }
     }
+    Some(length.unwrap_or(0))
 }
 
 fn write_pass(answer: &mut Vec<u8>, passed: &Passed) {
@@ -163,10 +188,23 @@ mod tests {
     use super::*;
 
     fn lane(request: &str) -> String {
-        match read_head(request.as_bytes(), &mut [EMPTY_HEADER; MOST_HEADERS], |path| path == verify::PATH) {
+        match read_head(request.as_bytes(), &mut [EMPTY_HEADER; MOST_HEADERS], |path| path) {
             Head::Incomplete => "incomplete".into(),
             Head::ForHyper => "hyper".into(),
-            Head::Verification { query, headers, length } => format!("{query} {} {length}", headers.len()),
+            Head::Taken { ask: Ask::Verification { query }, headers, length } => {
+                format!("{query} {} {length}", headers.len())
+            }
+            Head::Taken { ask: Ask::Introspection { form }, length, .. } => format!("{} {length}", form.escape_ascii()),
+        }
+    }
+
+    #[test]
+    fn an_introspection_is_taken_only_with_its_whole_body_and_one_plain_length() {
+        let with = |header: &str| format!("POST /oauth/introspect HTTP/1.1\r\n{header}\r\n\r\ntoken=a");
+        let request = with("Content-Length: 7");
+        assert_eq!(lane(&format!("{request}POST /next")), format!("token=a {}", request.len()));
+        for length in ["8", "+7", "7, 7", "", "0x7", "7\r\nContent-Length: 7", "7\r\nTransfer-Encoding: chunked"] {
+            assert_eq!(lane(&with(&format!("Content-Length: {length}"))), "hyper", "{length}");
         }
     }
 

@@ -10,6 +10,7 @@ use percent_encoding::percent_decode;
 use signet_base::error::{Error, Result};
 
 use crate::body;
+use crate::headers::Headers;
 use crate::problem::Problem;
 
 const MAX_PARAMETERS: usize = 1000;
@@ -54,6 +55,17 @@ impl Form {
     pub fn parse(encoded: &[u8]) -> Result<Self> {
         let form = Self::parse_with_repeats(encoded)?;
         form.refuse_repeats(|_| true).map(|()| form)
+    }
+
+    /// A request's body, with any repeats.
+    pub(crate) fn of_body(headers: &(impl Headers + ?Sized), body: &[u8]) -> Result<Self, Problem> {
+        let media_type =
+            headers.lines(header::CONTENT_TYPE).next().and_then(|line| line.split(|byte| *byte == b';').next());
+        let is_form = |given: &[u8]| given.trim_ascii().eq_ignore_ascii_case(b"application/x-www-form-urlencoded");
+        if !body.is_empty() && !media_type.is_some_and(is_form) {
+            return Err(Problem::new(StatusCode::BAD_REQUEST, "the body must be application/x-www-form-urlencoded"));
+        }
+        Ok(Self::parse_with_repeats(body)?)
     }
 
     /// For a caller that must read some of the form to know where to report a repeat.
@@ -129,15 +141,7 @@ impl<S: Send + Sync> FromRequest<S> for WithRepeats {
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
         let (parts, body) = request.into_parts();
-        let body = body::read(body).await?;
-        let media_type =
-            parts.headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
-        if !body.is_empty()
-            && !media_type.is_some_and(|given| given.trim().eq_ignore_ascii_case("application/x-www-form-urlencoded"))
-        {
-            return Err(Problem::new(StatusCode::BAD_REQUEST, "the body must be application/x-www-form-urlencoded"));
-        }
-        Ok(Self(Form::parse_with_repeats(&body)?))
+        Ok(Self(Form::of_body(&parts.headers, &body::read(body).await?)?))
     }
 }
 

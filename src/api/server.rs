@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use futures_util::future::OptionFuture;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
@@ -15,6 +16,7 @@ use crate::ops::Scrape;
 use crate::services::{Routes, Services};
 use crate::site::Site;
 use crate::tls::{Tls, TlsFiles};
+use crate::verify::Sidecar;
 
 /// For each listener. Further connections wait in the kernel's backlog.
 const MAX_CONNECTIONS: usize = 16_384;
@@ -25,29 +27,39 @@ const DRAIN: Duration = Duration::from_secs(20);
 /// Bound but not yet serving, so that a taken port stops the start before anything else happens.
 pub struct Server {
     public: TcpListener,
-    ops: TcpListener,
+    ops: Option<TcpListener>,
     tls: Option<Arc<Tls>>,
 }
 
 impl Server {
-    pub fn bind(listen: SocketAddr, ops_listen: SocketAddr, tls: Option<TlsFiles>) -> Result<Self> {
+    pub fn bind(listen: SocketAddr, ops_listen: Option<SocketAddr>, tls: Option<TlsFiles>) -> Result<Self> {
         raise_open_file_limit();
         let tls = tls.map(Tls::watch).transpose()?;
-        Ok(Self { public: bind("listen", listen)?, ops: bind("ops_listen", ops_listen)?, tls })
+        let public = bind("listen", listen)?;
+        Ok(Self { public, ops: ops_listen.map(|address| bind("ops_listen", address)).transpose()?, tls })
     }
 
     /// The public address, then the one for metrics.
-    pub fn addresses(&self) -> Result<[SocketAddr; 2]> {
-        Ok([self.public.local_addr()?, self.ops.local_addr()?])
+    pub fn addresses(&self) -> Result<(SocketAddr, Option<SocketAddr>)> {
+        Ok((self.public.local_addr()?, self.ops.as_ref().map(TcpListener::local_addr).transpose()?))
     }
 
     /// Serves until `stop` ends. Then it finishes the requests that it has.
     pub async fn run(self, services: &Services, pages: Routes, scrape: Scrape, stop: impl Future<Output = ()>) {
+        self.serve(Site::of_node(services, pages, scrape), stop).await;
+    }
+
+    pub async fn run_sidecar(self, sidecar: &Arc<Sidecar>, scrape: Scrape, stop: impl Future<Output = ()>) {
+        self.serve(Site::of_sidecar(sidecar, scrape), stop).await;
+    }
+
+    async fn serve(self, [public, ops]: [Site; 2], stop: impl Future<Output = ()>) {
         let (connections, closing) = (TaskTracker::new(), CancellationToken::new());
+        let ops = OptionFuture::from(self.ops.map(|listener| accept(listener, ops, None, &connections, &closing)));
         tokio::select! {
             () = stop => {}
-            () = accept(self.public, Site::public(services, pages), self.tls, &connections, &closing) => {}
-            () = accept(self.ops, Site::ops(services, scrape), None, &connections, &closing) => {}
+            () = accept(self.public, public, self.tls, &connections, &closing) => {}
+            Some(()) = ops => {}
         }
         closing.cancel();
         connections.close();

@@ -6,6 +6,7 @@ use axum::Router;
 use axum::extract::{FromRef, State};
 use ipnet::IpNet;
 use signet_checks::deployment::Deployment;
+use signet_checks::feed::Feed;
 use signet_checks::mirror::Mirror;
 use signet_checks::verifier::Verifier;
 use signet_identity::accounts::Accounts;
@@ -49,6 +50,7 @@ services! {
     networks: Networks,
     mirror: Mirror,
     verifier: Verifier,
+    feed: Feed,
     deployment: Deployment,
     permissions: Permissions,
     graph: Graph,

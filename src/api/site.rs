@@ -1,6 +1,7 @@
 //! What one listener serves, and the way of a request to its route.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::Router;
@@ -8,45 +9,73 @@ use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderValue, Request, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use hyper::body::{Body, Incoming};
+use signet_base::clock;
+use signet_base::error::Error;
+use signet_model::audit::Actor;
 use tower::ServiceExt;
 
 use crate::admission::{self, Admission};
+use crate::caller;
 use crate::caller::Peer;
+use crate::feed;
+use crate::headers::Headers;
 use crate::observe::{self, Observation};
 use crate::ops::{self, Scrape};
 use crate::problem::Problem;
-use crate::services::{Routes, Services};
-use crate::verify::{self, Gate, Verdict};
+use crate::services::{Networks, Routes, Services};
+use crate::verify::{self, Gate, Sidecar, Verdict};
 use crate::{admin, body, oauth, permissions, scim};
 
 pub const MAX_HEADER_BYTES: usize = 64 << 10;
 
 pub struct Site {
-    pub gate: Gate,
+    judge: Judge,
+    pub networks: Arc<Networks>,
+    /// The issuer's path.
+    prefix: String,
     router: Router,
     /// The public one, which has `/v1/verify` and the issuer's path.
     pub public: bool,
     admission: Admission,
 }
 
+enum Judge {
+    Node(Gate, Services),
+    Sidecar(Arc<Sidecar>),
+}
+
 impl Site {
-    pub fn public(services: &Services, pages: Routes) -> Self {
+    /// The public one, and the one for operators.
+    pub fn of_node(services: &Services, pages: Routes, scrape: Scrape) -> [Self; 2] {
         let parts = [
             oauth::routes(services),
             pages,
             permissions::routes(services),
+            feed::routes(),
             admin::routes(services),
             scim::routes(),
             ops::health(),
         ];
-        Self::new(services, parts.into_iter().fold(Routes::new(), Routes::merge), true)
+        let public = parts.into_iter().fold(Routes::new(), Routes::merge);
+        [(public, true), (ops::health().merge(ops::metrics(scrape)), false)].map(|(routes, public)| {
+            let gate = Gate {
+                issuer: services.issuer.clone(),
+                networks: services.networks.clone(),
+                mirror: services.mirror.clone(),
+                verifier: services.verifier.clone(),
+                permissions: services.permissions.clone(),
+            };
+            Self::new(Judge::Node(gate, services.clone()), routes.with_state(services.clone()), public)
+        })
     }
 
-    pub fn ops(services: &Services, scrape: Scrape) -> Self {
-        Self::new(services, ops::health().merge(ops::metrics(scrape)), false)
+    pub fn of_sidecar(sidecar: &Arc<Sidecar>, scrape: Scrape) -> [Self; 2] {
+        let health = ops::sidecar_health(sidecar.clone());
+        [(health.clone(), true), (health.merge(ops::metrics(scrape)), false)]
+            .map(|(routes, public)| Self::new(Judge::Sidecar(sidecar.clone()), routes, public))
     }
 
-    fn new(services: &Services, routes: Routes, public: bool) -> Self {
+    fn new(judge: Judge, routes: Router, public: bool) -> Self {
         let router = routes
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes other methods")
@@ -54,15 +83,39 @@ impl Site {
             .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route"))
             .layer(DefaultBodyLimit::max(body::MAX_BYTES))
             .layer(axum::middleware::from_fn(observe::name_route))
-            .with_state(services.clone());
-        let gate = Gate {
-            issuer: services.issuer.clone(),
-            networks: services.networks.clone(),
-            mirror: services.mirror.clone(),
-            verifier: services.verifier.clone(),
-            permissions: services.permissions.clone(),
+            // This prepares each route once, and not for every request.
+            .with_state(());
+        let (networks, prefix) = match &judge {
+            Judge::Node(gate, _) => (gate.networks.clone(), gate.issuer.path.clone()),
+            Judge::Sidecar(sidecar) => (sidecar.networks.clone(), sidecar.uplink.prefix().into()),
         };
-        Self { gate, router, public, admission: Admission::new() }
+        Self { judge, networks, prefix, router, public, admission: Admission::new() }
+    }
+
+    pub async fn verify(&self, query: &str, headers: &(impl Headers + ?Sized), peer: IpAddr) -> Verdict {
+        match &self.judge {
+            Judge::Node(gate, _) => gate.judge(query, headers, peer).await,
+            Judge::Sidecar(sidecar) => sidecar.judge(query, headers, peer).await,
+        }
+    }
+
+    /// What the route would answer, without the way through the router. `None` on a sidecar, which has no such route.
+    pub async fn introspect(&self, headers: &(impl Headers + ?Sized), body: &[u8], peer: IpAddr) -> Option<Response> {
+        let Judge::Node(_, services) = &self.judge else {
+            return None;
+        };
+        let Some(_place) = self.admission.admit_check() else {
+            return Some(Problem::from(Error::Busy).into_response());
+        };
+        let actor = Actor::anonymous(caller::address(peer, headers, &self.networks.trusted_proxies), clock::now());
+        Some(guarded(oauth::introspect_unrouted(services, actor, headers, body).await.into_response()))
+    }
+
+    pub fn is_draining(&self) -> bool {
+        match &self.judge {
+            Judge::Node(gate, _) => gate.mirror.health.is_draining(),
+            Judge::Sidecar(sidecar) => sidecar.is_draining(),
+        }
     }
 
     pub async fn answer(&self, request: Request<Incoming>, peer: IpAddr) -> Response {
@@ -70,7 +123,7 @@ impl Site {
         let header_bytes: usize =
             request.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
         let observe = |request: &Request<Incoming>| {
-            Observation::of(request.method().clone(), request.headers(), peer, &self.gate.networks, started)
+            Observation::of(request.method().clone(), request.headers(), peer, &self.networks, started)
         };
         let mut reusable = true;
         let mut response = if header_bytes > MAX_HEADER_BYTES {
@@ -80,7 +133,7 @@ impl Site {
         } else if self.public && self.local_path(request.uri().path()) == verify::PATH {
             // The verifications that the express lane doesn't take still skip the router.
             let query = request.uri().query().unwrap_or_default();
-            let response = match self.gate.judge(query, request.headers(), peer).await {
+            let response = match self.verify(query, request.headers(), peer).await {
                 verdict @ Verdict::Passed(_) if observe::pass_quietly(started) => verdict.into_response(),
                 verdict => observe(&request).finish_as(verify::PATH, verdict.into_response()),
             };
@@ -89,7 +142,7 @@ impl Site {
         } else {
             observe(&request).finish(Box::pin(self.route(request, peer)).await)
         };
-        if !reusable || self.gate.mirror.health.is_draining() {
+        if !reusable || self.is_draining() {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
         response
@@ -109,15 +162,19 @@ impl Site {
             *request.uri_mut() = uri;
         }
         request.extensions_mut().insert(Peer(peer));
-        let Ok(mut response) = self.router.clone().oneshot(request).await;
-        let headers = response.headers_mut();
-        headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
-        headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-        response
+        let Ok(response) = self.router.clone().oneshot(request).await;
+        guarded(response)
     }
 
     /// The path without the issuer's prefix. A proxy may pass the prefix on or strip it: both work.
     pub fn local_path<'a>(&self, path: &'a str) -> &'a str {
-        path.strip_prefix(&self.gate.issuer.path).filter(|rest| rest.starts_with('/')).unwrap_or(path)
+        path.strip_prefix(&self.prefix).filter(|rest| rest.starts_with('/')).unwrap_or(path)
     }
+}
+
+fn guarded(mut response: Response) -> Response {
+    let headers = response.headers_mut();
+    headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
 }

@@ -36,6 +36,12 @@ pub struct Metrics {
     pub deliveries: IntCounterVec,
     pub cache_hits: IntCounter,
     pub cache_misses: IntCounter,
+    pub filter_lookups: IntCounter,
+    pub shard_lookups: IntCounter,
+    pub database_lookups: IntCounter,
+    pub filter_up: IntGauge,
+    pub filter_names: IntGauge,
+    pub sidecar_forwards: IntCounter,
     pub sql_fallbacks: IntCounter,
     pub stale_answers: IntCounter,
     pub unconfirmed_revocations: IntCounter,
@@ -80,6 +86,7 @@ impl Metrics {
         gauges("build_info", "Always 1; the label holds the version.", "version")?
             .with_label_values(&[env!("CARGO_PKG_VERSION")])
             .set(1);
+        let lookups = counters("restriction_lookups_total", "Checks for a revocation.", &["answered_by"])?;
         let metrics = Self {
             requests: counters("http_requests_total", "Requests answered.", &["route", "status"])?,
             request_seconds: add(&registry, HistogramVec::new(latency.buckets(LATENCY_BUCKETS.into()), &["route"]))?,
@@ -107,11 +114,17 @@ impl Metrics {
             deliveries: counters("deliveries_total", "Mail and back-channel logouts sent.", &["kind", "outcome"])?,
             cache_hits: counter("signature_cache_hits_total", "Tokens whose signature had been checked before.")?,
             cache_misses: counter("signature_cache_misses_total", "Tokens whose signature had to be checked.")?,
+            filter_lookups: lookups.with_label_values(&["filter"]),
+            shard_lookups: lookups.with_label_values(&["shard"]),
+            database_lookups: lookups.with_label_values(&["database"]),
+            filter_up: gauge("filter_up", "1 if the filter in this process has a fresh mark.")?,
+            filter_names: gauge("filter_names", "Restrictions that the filter in this process holds.")?,
+            sidecar_forwards: counter("sidecar_forwards_total", "Requests that a sidecar passed to the cluster.")?,
             sql_fallbacks: counter("sql_fallbacks_total", "Checks sent to SQL for want of a fresh view.")?,
             stale_answers: counter("stale_answers_total", "Tokens accepted from an old view in the outage grace.")?,
             unconfirmed_revocations: counter(
                 "unconfirmed_revocations_total",
-                "Revocations that had to wait because a shard did not confirm them.",
+                "Revocations that had to wait because a shard or a node did not confirm them.",
             )?,
             restriction_lag: seconds(
                 "restriction_lag_seconds",
@@ -172,11 +185,21 @@ impl Metrics {
         label.set_name("room".into());
         label.set_value(room.into());
         let mut families = self.registry.gather();
+        families.retain(|family| !family.name().starts_with("signet_sidecar_"));
         for series in families.iter_mut().flat_map(|family| family.mut_metric()) {
             let mut labels = series.take_label();
             labels.push(label.clone());
             series.set_label(labels);
         }
+        TextEncoder::new().encode_to_string(&families)
+    }
+
+    /// Without what a sidecar lacks, such as a database, which a node's alerts would take to be down.
+    pub fn render_for_sidecar(&self) -> prometheus::Result<String> {
+        const SHARED: [&str; 6] = ["build_", "http_", "token_refusals", "signature_", "filter_", "sidecar_"];
+        let is_kept = |name: &str| SHARED.iter().any(|start| name.starts_with(start));
+        let mut families = self.registry.gather();
+        families.retain(|family| family.name().strip_prefix("signet_").is_none_or(is_kept));
         TextEncoder::new().encode_to_string(&families)
     }
 }

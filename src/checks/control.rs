@@ -83,8 +83,8 @@ impl State {
     }
 
     /// Every ring is replaced too, so that a node which can't read the new document finds no mark to believe.
-    pub(crate) fn raise_level(&mut self) {
-        self.format = level::CURRENT;
+    pub(crate) fn raise_level(&mut self, level: u32) {
+        self.format = level;
         self.rooms.values_mut().for_each(Room::replace_ring);
     }
 

@@ -11,7 +11,11 @@ use crate::restrictions::RoomReport;
 
 /// The first release, whose nodes state no level.
 pub const FIRST: u32 = 1;
-pub const CURRENT: u32 = 2;
+/// Its nodes know applications' rules, second factors and providers.
+pub const RULES: u32 = 2;
+/// Its nodes tell each other's filters of revocations, and know the hashes that later imports bring.
+pub const FILTERS: u32 = 3;
+pub const CURRENT: u32 = FILTERS;
 
 /// What a node tells the others about itself, in its row of the table of nodes.
 ///
@@ -38,11 +42,11 @@ impl NodeReport {
     }
 }
 
-/// The live nodes that are of an older release, each as an operator would look for it.
-pub fn older_nodes(live: &[NodeRow]) -> Vec<String> {
+/// The live nodes that are below `level`, each as an operator would look for it.
+pub fn older_nodes(live: &[NodeRow], level: u32) -> Vec<String> {
     let name = |node: &NodeRow| match &node.address {
         Some(address) => format!("{} ({address}, room {})", node.id, node.room),
         None => node.id.to_string(),
     };
-    live.iter().filter(|node| NodeReport::of(node).level < CURRENT).map(name).collect()
+    live.iter().filter(|node| NodeReport::of(node).level < level).map(name).collect()
 }

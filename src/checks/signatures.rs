@@ -1,33 +1,33 @@
 //! Remembers tokens whose signature has been checked. It never says that a token is good, only that it is ours.
+//!
+//! The first tier holds the claims of the tokens in most use. The second holds only a fingerprint of each token, which
+//! spares the signature, though the claims have to be read again.
 
 use std::sync::Arc;
 
-use compact_str::CompactString;
+use parking_lot::Mutex;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use serde_json::Value;
 use signet_base::clock::Time;
+use signet_base::metrics::METRICS;
 use signet_base::secret;
-use signet_tokens::{Claims, Kind};
+use signet_tokens::keys::KeyRing;
+use signet_tokens::{Claims, Refusal, jose};
 use siphasher::sip128::SipHasher13;
 
-use crate::restrictions::Probe;
+use crate::checked::Checked;
 
-/// About 120,000 ordinary tokens.
-const CAPACITY_BYTES: u64 = 96 << 20;
+/// About 30,000 ordinary tokens.
+const FIRST_TIER_BYTES: u64 = 24 << 20;
+const PARTS: usize = 64;
+/// As many as a table of 65,536 slots holds. That is 3.6 million tokens in all, in 88 MB.
+const MOST_IN_A_PART: usize = 57_344;
 
-pub struct Checked {
-    pub kind: Kind,
-    pub claims: Claims,
-    pub signed_by: CompactString,
-    pub encrypted_by: Option<CompactString>,
-    pub probe: Probe,
-}
-
-/// A MAC of the whole token, under a key that never leaves the process: nobody can make another token that has the
-/// same. It spares the cache the token itself, which is half the memory and could be stolen from a core dump.
+/// A MAC of the whole token, and so of its key's id, under a key that never leaves the process: nobody can make another
+/// token that has the same. It spares the cache the token itself, which could be stolen from a core dump.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Fingerprint([u64; 2]);
+struct Fingerprint([u32; 4]);
 
 #[derive(Clone)]
 struct Size;
@@ -52,30 +52,108 @@ fn size(value: &Value) -> usize {
     2 * size_of::<Value>() + held
 }
 
-pub struct SignatureCache {
-    checked: Cache<Fingerprint, Arc<Checked>, Size>,
+pub struct Signatures {
     mac: SipHasher13,
+    first: Cache<Fingerprint, Arc<Checked>, Size>,
+    /// With each token's expiry.
+    second: [Mutex<foldhash::HashMap<Fingerprint, u32>>; PARTS],
 }
 
-impl SignatureCache {
-    pub fn new() -> Self {
+impl Default for Signatures {
+    fn default() -> Self {
         let mac = SipHasher13::new_with_key(&secret::random_bytes());
-        Self { checked: Cache::with_weighter(100_000, CAPACITY_BYTES, Size), mac }
+        let first = Cache::with_weighter(30_000, FIRST_TIER_BYTES, Size);
+        Self { mac, first, second: std::array::from_fn(|_| Mutex::default()) }
+    }
+}
+
+impl Signatures {
+    /// The caller has yet to ask whether the token's key is still trusted.
+    pub(crate) fn check(&self, keys: &KeyRing, issuer: &str, token: &str) -> Result<Arc<Checked>, Refusal> {
+        let fingerprint = self.fingerprint(token);
+        if let Some(checked) = self.first.get(&fingerprint) {
+            METRICS.cache_hits.inc();
+            return Ok(checked);
+        }
+        let is_known = self.part(fingerprint).lock().contains_key(&fingerprint);
+        if is_known { &METRICS.cache_hits } else { &METRICS.cache_misses }.inc();
+        let opened = if is_known { jose::reopen(keys, token) } else { jose::open(keys, token) }?;
+        let checked = Arc::new(Checked::read(opened, issuer)?);
+        if !is_known {
+            self.remember(fingerprint, checked.claims.exp);
+        }
+        self.first.insert(fingerprint, checked.clone());
+        Ok(checked)
     }
 
-    pub fn fingerprint(&self, token: &str) -> Fingerprint {
-        Fingerprint(self.mac.hash(token.as_bytes()).as_u64().into())
-    }
-
-    pub fn get(&self, token: Fingerprint) -> Option<Arc<Checked>> {
-        self.checked.get(&token)
-    }
-
-    pub fn insert(&self, token: Fingerprint, checked: Arc<Checked>) {
-        self.checked.insert(token, checked);
+    /// For a token that this node has just made.
+    pub fn vouch_for(&self, token: &str, expires_at: Time) {
+        self.remember(self.fingerprint(token), expires_at);
     }
 
     pub fn drop_expired(&self, now: Time) {
-        self.checked.retain(|_, checked| checked.claims.exp > now);
+        self.first.retain(|_, checked| checked.claims.exp > now);
+        for part in &self.second {
+            let mut part = part.lock();
+            part.retain(|_, expires_at| i64::from(*expires_at) > now);
+            let room = 2 * part.len();
+            part.shrink_to(room);
+        }
+    }
+
+    fn remember(&self, fingerprint: Fingerprint, expires_at: Time) {
+        let mut part = self.part(fingerprint).lock();
+        if part.len() >= MOST_IN_A_PART {
+            // An eighth, at random. They are moved, because removing them in place would leave the table to grow.
+            let kept: Vec<_> = part.drain().filter(|(held, _)| held.0[1] % 8 != fingerprint.0[1] % 8).collect();
+            part.extend(kept);
+        }
+        part.insert(fingerprint, u32::try_from(expires_at).unwrap_or(u32::MAX));
+    }
+
+    fn part(&self, fingerprint: Fingerprint) -> &Mutex<foldhash::HashMap<Fingerprint, u32>> {
+        &self.second[fingerprint.0[0] as usize % PARTS]
+    }
+
+    fn fingerprint(&self, token: &str) -> Fingerprint {
+        let (low, high) = self.mac.hash(token.as_bytes()).as_u64();
+        Fingerprint([low, low >> 32, high, high >> 32].map(|part| part as u32))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use signet_model::protocol::Algorithm;
+    use signet_tokens::Kind;
+    use signet_tokens::keys::KeySet;
+
+    use super::*;
+
+    #[test]
+    fn only_the_very_token_is_spared_its_signature_and_only_until_it_expires() {
+        let keys = KeyRing::new(&KeySet::first(0).unwrap(), None, 0).unwrap();
+        let claims = Claims { ver: Claims::VERSION, exp: 100, ..Claims::default() };
+        let token = jose::sign(keys.active(Algorithm::Es256).unwrap(), Kind::Access.media_type(), &claims).unwrap();
+        // A signature that is wrong shows whether it was looked at.
+        let (vouched, other, signatures) = (format!("{token}AA"), format!("{token}AAAA"), Signatures::default());
+        let refusal = |keys, token| signatures.check(keys, "", token).err();
+        signatures.vouch_for(&vouched, claims.exp);
+        assert_eq!(refusal(&KeyRing::of_public(Vec::new()), &vouched), Some(Refusal::UnknownKey));
+        assert_eq!(
+            [&vouched, &other].map(|token| signatures.check(&keys, "", token).err()),
+            [None, Some(Refusal::BadSignature)]
+        );
+        signatures.drop_expired(claims.exp);
+        assert_eq!(signatures.check(&keys, "", &vouched).err(), Some(Refusal::BadSignature));
+    }
+
+    #[test]
+    fn the_second_tier_stops_growing() {
+        let signatures = Signatures::default();
+        for number in 0..2 * MOST_IN_A_PART as u32 {
+            signatures.remember(Fingerprint([0, number, 0, 0]), 1);
+        }
+        let part = signatures.second[0].lock();
+        assert!(part.len() > MOST_IN_A_PART / 2 && part.capacity() == MOST_IN_A_PART, "{}", part.capacity());
     }
 }

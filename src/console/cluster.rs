@@ -157,5 +157,5 @@ pub async fn retire_room(deployment: &Deployment, visit: Visit, posted: Option<F
 
 pub async fn finish_upgrade(deployment: &Deployment, visit: Visit, posted: Option<Filled>) -> Answer {
     let question = Question::new(&visit, CLUSTER, "upgrade-finish", "", CLUSTER.path);
-    question.ask(posted, "saved", |_| deployment.require_level(&visit.actor)).await
+    question.ask(posted, "saved", |_| deployment.finish_upgrade(&visit.actor)).await
 }

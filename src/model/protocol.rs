@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub const ADMIN_SCOPE: &str = "signet:admin";
+/// Opens the feed of revocations.
+pub const REVOCATIONS_SCOPE: &str = "signet:revocations";
 /// Signet's own scopes give powers over Signet.
 pub const OWN_SCOPES: &str = "signet:";
 /// RFC 8628 §3.4.

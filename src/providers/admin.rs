@@ -8,6 +8,7 @@ use signet_base::clock;
 use signet_base::error::{Error, Result};
 use signet_base::secret::{self, Hashed};
 use signet_checks::deployment::Deployment;
+use signet_checks::level;
 use signet_checks::reviews::ReviewKind;
 use signet_model::audit::Actor;
 use signet_model::fields::{self, Fields};
@@ -70,7 +71,7 @@ impl Providers {
         let mut row = ProviderRow { id: spec.id.clone(), token_hash, created_at: actor.now, ..ProviderRow::default() };
         self.fill(&mut row, &spec, secret.clone())?;
         // An older node would let its people reset their way to a password, and refresh for ever.
-        Box::pin(self.deployment.require_level(actor)).await?;
+        Box::pin(self.deployment.require_level(level::RULES, actor)).await?;
         // Anew, since an older node may have changed the key that seals.
         self.fill(&mut row, &spec, secret)?;
         let event = actor.event("provider.create", &spec.id, spec.kind.as_str());

@@ -25,6 +25,10 @@ pub enum Version {
 impl Version {
     pub const ALL: [Self; 3] = [Self::Control, Self::Clients, Self::Permissions];
 
+    pub fn is_one(name: &str) -> bool {
+        Self::ALL.iter().any(|version| version.name() == name)
+    }
+
     /// Its name as a counter, in the restriction log and on the shards.
     pub fn name(self) -> &'static str {
         match self {

@@ -18,6 +18,7 @@ mod counters;
 mod expiry;
 pub mod factors;
 pub mod families;
+pub mod filters;
 mod fitness;
 pub mod import;
 mod lifetimes;

@@ -28,10 +28,11 @@ const MIGRATIONS: &[Migration] = &[
     Migration { version: 7, readable_from: 1, sql: include_str!("migrations/7_applications.sql") },
     Migration { version: 8, readable_from: 1, sql: include_str!("migrations/8_factors.sql") },
     Migration { version: 9, readable_from: 1, sql: include_str!("migrations/9_providers.sql") },
+    Migration { version: 10, readable_from: 1, sql: include_str!("migrations/10_filters.sql") },
 ];
 
-/// The first schema version that came with this release's level.
-const FIRST_OF_THIS_LEVEL: i64 = 4;
+/// Each level after the first, and the first schema version that came with it.
+const LEVELS: [(u32, i64); 2] = [(2, 4), (3, 10)];
 
 const LONGEST_STATEMENT: Duration = Duration::from_secs(3600);
 
@@ -106,10 +107,13 @@ fn in_dialect(statement: &str, dialect: Dialect) -> String {
 }
 
 impl Store {
-    /// From now on an older release refuses the database before it writes anything, its commands included.
-    pub async fn shut_out_older_releases(&self) -> Result<()> {
+    /// From now on a release below `level` refuses the database before it writes anything, its commands included.
+    pub async fn shut_out_releases_below(&self, level: u32) -> Result<()> {
         let sql = "UPDATE signet_migrations SET readable_from = version WHERE version = ? AND readable_from < version";
-        self.db.execute(sql, &values![FIRST_OF_THIS_LEVEL]).await.map(drop)
+        match LEVELS.iter().find(|(known, _)| *known == level) {
+            Some((_, version)) => self.db.execute(sql, &values![version]).await.map(drop),
+            None => Ok(()),
+        }
     }
 
     /// How many migrations the next start would run, or `None` if Signet has never used this database.

@@ -93,6 +93,6 @@ impl Store {
             let sql = format!("DELETE FROM {table} WHERE seen_ms < ? AND {by_database}");
             self.db.execute(&sql, &values![(now - 3600) * 1000]).await?;
         }
-        Ok(())
+        self.forget_filters_without_a_pulse().await
     }
 }

@@ -40,6 +40,10 @@ pub struct Proof {
 }
 
 impl Proof {
+    pub fn number(&self) -> Option<i64> {
+        self.pulse.as_ref().map(|(_, number)| *number)
+    }
+
     /// For the placeholder in `SELECT … FROM signet_pulses WHERE id = ?`.
     pub fn row(&self) -> Value {
         self.pulse.as_ref().map_or("", |(row, _)| row).to_value()

@@ -14,6 +14,7 @@ use signet_model::audit::Event;
 
 use crate::Store;
 use crate::counters::{self, Version, Versions};
+use crate::filters::Listed;
 use crate::link::Link;
 use crate::pulse::PULSE;
 use crate::record::{Record, ToValue, placeholders};
@@ -34,6 +35,11 @@ pub enum Target<'a> {
 }
 
 impl Target<'_> {
+    /// Whether a restriction of this name is on a client.
+    pub fn is_client(name: &str) -> bool {
+        name.starts_with("c:")
+    }
+
     pub fn name(self) -> CompactString {
         match self {
             Self::User(id) => format_compact!("u:{id}"),
@@ -103,6 +109,10 @@ pub struct LogPage {
     pub as_of: Instant,
     /// The runs that count as the room's shards, by address.
     pub runs: HashMap<String, ShardRun>,
+    /// The room's filters.
+    pub filters: Vec<Listed>,
+    /// The pulse that began at `as_of`. SQLite has none.
+    pub pulse: Option<i64>,
 }
 
 pub(super) async fn append(tx: &mut Link, entry: Entry) -> Result<Entry> {
@@ -158,17 +168,21 @@ impl Store {
             "SELECT * FROM ({}) unnumbered UNION ALL SELECT * FROM ({}) numbered \
              UNION ALL SELECT '', NULL, name, NULL, amount, 0 FROM signet_counters \
              UNION ALL SELECT '', NULL, '{PULSE}', NULL, pulse, 0 FROM signet_pulses WHERE id = ? \
-             UNION ALL SELECT '', NULL, address, run, term, 0 FROM signet_shard_runs WHERE room = ?",
+             UNION ALL SELECT '', NULL, address, run, term, 0 FROM signet_shard_runs WHERE room = ? \
+             UNION ALL SELECT '', p.pulse, f.address, f.id, 0, 0 \
+             FROM signet_filters f JOIN signet_pulses p ON p.id = f.pulse WHERE f.room = ?",
             Entry::select(&format!("WHERE seq IS NULL LIMIT {MOST_UNNUMBERED}")),
             Entry::select(&format!("WHERE seq >= ? ORDER BY seq LIMIT {PAGE}")),
         );
-        let mut entries: Vec<Entry> = self.db.all(&sql, &[after.seq.to_value(), proof.row(), room.to_value()]).await?;
-        let (mut versions, mut pulse, mut runs) = (Versions::default(), None, HashMap::new());
-        for Entry { name, subject, threshold, .. } in entries.extract_if(.., |entry| entry.id.is_empty()) {
-            match subject {
-                Some(run) => drop(runs.insert(name, ShardRun { run, term: threshold })),
-                None if name == PULSE => pulse = Some(threshold),
-                None => versions.note(&name, threshold),
+        let values = [after.seq.to_value(), proof.row(), room.to_value(), room.to_value()];
+        let mut entries: Vec<Entry> = self.db.all(&sql, &values).await?;
+        let (mut versions, mut pulse, mut runs, mut filters) = (Versions::default(), None, HashMap::new(), Vec::new());
+        for Entry { seq, name, subject, threshold, .. } in entries.extract_if(.., |entry| entry.id.is_empty()) {
+            match (subject, seq) {
+                (Some(id), Some(pulse)) => filters.push(Listed { id, address: name, pulse }),
+                (Some(run), None) => drop(runs.insert(name, ShardRun { run, term: threshold })),
+                (None, _) if name == PULSE => pulse = Some(threshold),
+                (None, _) => versions.note(&name, threshold),
             }
         }
         self.pulse.require_shown(&proof, pulse)?;
@@ -185,7 +199,7 @@ impl Store {
         let (seq, id) = last.map(|(seq, id)| (seq, id.clone())).unwrap_or_default();
         entries.retain(|entry| entry.seq != Some(after.seq));
         let (position, complete) = (Position { seq, id, versions }, numbered < PAGE && !is_swamped);
-        Ok(Some(LogPage { entries, position, complete, as_of: proof.as_of, runs }))
+        Ok(Some(LogPage { entries, position, complete, as_of: proof.as_of, runs, filters, pulse: proof.number() }))
     }
 
     /// The thresholds of those names that have one, and the versions, from one snapshot.

@@ -47,11 +47,26 @@ pub fn encrypt(key: &Key, signed: String) -> Result<String> {
 }
 
 pub fn open(keys: &KeyRing, token: &str) -> Result<Opened, Refusal> {
+    read(keys, token, Key::verifies)
+}
+
+/// Skips the signature. It is only for a token that, byte for byte, has been through `open` or was made here.
+pub fn reopen(keys: &KeyRing, token: &str) -> Result<Opened, Refusal> {
+    read(keys, token, |_, _, _| true)
+}
+
+type Verifies = fn(&Key, &[u8], &str) -> bool;
+
+fn read(keys: &KeyRing, token: &str, verifies: Verifies) -> Result<Opened, Refusal> {
     if token.len() > MAX_TOKEN_BYTES {
         return Err(Refusal::TooLong);
     }
-    let [protected, "", nonce, ciphertext, tag] = token.splitn(6, '.').collect::<Vec<_>>()[..] else {
-        return open_signed(keys, token);
+    let mut parts = token.split('.');
+    let (Some(protected), Some("")) = (parts.next(), parts.next()) else {
+        return open_signed(keys, token, verifies);
+    };
+    let [Some(nonce), Some(ciphertext), Some(tag), None] = std::array::from_fn(|_| parts.next()) else {
+        return Err(Refusal::Malformed);
     };
     let header = header(protected)?;
     let key = keys.get(&header.kid).ok_or(Refusal::UnknownKey)?;
@@ -63,16 +78,16 @@ pub fn open(keys: &KeyRing, token: &str) -> Result<Opened, Refusal> {
     }
     data.extend(tag);
     let inner = key.decrypt(protected.as_bytes(), &bytes(nonce)?, &mut data).ok_or(Refusal::BadSignature)?;
-    let opened = open_signed(keys, std::str::from_utf8(inner).map_err(|_| Refusal::Malformed)?)?;
+    let opened = open_signed(keys, std::str::from_utf8(inner).map_err(|_| Refusal::Malformed)?, verifies)?;
     Ok(Opened { encrypted_by: Some(header.kid), ..opened })
 }
 
-fn open_signed(keys: &KeyRing, token: &str) -> Result<Opened, Refusal> {
+fn open_signed(keys: &KeyRing, token: &str, verifies: Verifies) -> Result<Opened, Refusal> {
     let (message, signature) = token.rsplit_once('.').ok_or(Refusal::Malformed)?;
     let (protected, payload) = message.split_once('.').ok_or(Refusal::Malformed)?;
     let (header, payload) = (header(protected)?, bytes(payload)?);
     let key = keys.get(&header.kid).ok_or(Refusal::UnknownKey)?;
-    if header.alg != key.algorithm.as_str() || !key.verifies(message.as_bytes(), signature) {
+    if header.alg != key.algorithm.as_str() || !verifies(key, message.as_bytes(), signature) {
         return Err(Refusal::BadSignature);
     }
     Ok(Opened { media_type: header.typ.unwrap_or_default(), payload, signed_by: header.kid, encrypted_by: None })

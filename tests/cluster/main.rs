@@ -6,9 +6,11 @@ mod clocks;
 mod control;
 mod database;
 mod failover;
+mod filters;
 mod local;
 mod rooms;
 mod shards;
+mod sidecar;
 mod single_use;
 
 use std::sync::Arc;
@@ -52,7 +54,7 @@ impl Holder {
         }
     }
 
-    /// Waits until the node gives both verdicts from its shards alone. Just after an outage they are still stale.
+    /// Waits until the node gives both verdicts without SQL. Just after an outage they are still stale.
     async fn is_judged_from_shards_by(&self, node: &Node) {
         eventually(PATIENCE, async || {
             let before = sql_fallbacks(node).await;

@@ -5,10 +5,18 @@ use std::collections::BTreeSet;
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 use signet_testkit::{
-    Certificate, Database, Node, PATIENCE, Plan, Port, Program, Redis, eventually, eventually_some, unix_time,
+    Certificate, Database, Node, NodeBuilder, PATIENCE, Plan, Port, Program, Redis, eventually, eventually_some,
+    unix_time,
 };
 
-use crate::{BINARY, Holder, node_on, sql_fallbacks};
+use crate::{BINARY, Holder, sql_fallbacks};
+
+/// With no filters, so that every question goes to the shards.
+const ROOM: Plan = Plan { filters: |_| false, ..Plan::ONE_ROOM };
+
+fn node_on(database: &Database, shards: &[&Redis]) -> NodeBuilder {
+    crate::node_on(database, shards).set("local_filter", "false")
+}
 
 /// Commands that Redis 5.0 has, each with the most arguments that it takes there.
 const REDIS_5: [(&str, usize); 20] = [
@@ -148,7 +156,7 @@ async fn only_commands_of_redis_5_are_sent() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn shards_are_added_and_removed_through_the_api_and_the_cli() {
-    let room = Plan { nodes: 2, shards: 1, spare_shards: 2, ..Plan::ONE_ROOM }.start(BINARY).await;
+    let room = Plan { nodes: 2, shards: 1, spare_shards: 2, ..ROOM }.start(BINARY).await;
     let (shards, [one, other]) = (&room.rooms[0].shards, &room.nodes[..]) else { panic!("two nodes") };
     let address = |shard: usize| shards[shard].link.address().to_string();
     let holder = Holder::new(one, "ada").await;
@@ -180,7 +188,7 @@ async fn shards_are_added_and_removed_through_the_api_and_the_cli() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn failed_sign_ins_count_across_the_room_and_outlive_a_shard() {
-    let room = Plan::ONE_ROOM.start(BINARY).await;
+    let room = ROOM.start(BINARY).await;
     let Holder { client, user, .. } = Holder::new(&room.nodes[0], "ada").await;
     let from = |node: usize, address: &str| room.nodes[node % 3].forwarded_for(address);
     // Six for each node: too few for any one of them, and enough for the room even if a slow shard misses some.
@@ -199,7 +207,7 @@ async fn failed_sign_ins_count_across_the_room_and_outlive_a_shard() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn verification_needs_no_sql_while_the_shards_are_healthy() {
-    let room = Plan { nodes: 2, ..Plan::ONE_ROOM }.start(BINARY).await;
+    let room = Plan { nodes: 2, ..ROOM }.start(BINARY).await;
     let (issuer, verifier) = (&room.nodes[0], &room.nodes[1]);
     let mut holder = Holder::new(issuer, "ada").await;
     holder.is_judged_from_shards_by(verifier).await;
@@ -224,7 +232,7 @@ async fn verification_needs_no_sql_while_the_shards_are_healthy() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn adding_a_shard_frees_the_old_lists_memory_at_once_and_without_blocking() {
-    let room = Plan { nodes: 2, shards: 1, spare_shards: 1, ..Plan::ONE_ROOM }.start(BINARY).await;
+    let room = Plan { nodes: 2, shards: 1, spare_shards: 1, ..ROOM }.start(BINARY).await;
     let ([old, spare], node) = (&room.rooms[0].shards[..], &room.nodes[0]) else { panic!("two shards") };
     let holder = Holder::new(node, "ada").await;
     let key = old.redis.command(&["KEYS", "signet:*"]).await;

@@ -50,6 +50,8 @@ pub struct Place {
     pub room: usize,
     /// `None` is the room's load balancer.
     pub node: Option<usize>,
+    /// Not that node or load balancer itself, but a sidecar that has no other URL.
+    pub sidecar: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -165,6 +167,8 @@ pub enum State {
     ClockWrong,
     /// Raft may have no leader.
     LeaderInDoubt,
+    /// The sidecar may not reach its node.
+    SidecarInDoubt,
     /// The machine itself stood still, or was overloaded. It excuses slowness, and never a wrong answer.
     Stall,
     /// A named step of the scenario, which must have met enough traffic.
@@ -274,7 +278,8 @@ impl fmt::Debug for Span {
 impl fmt::Display for Op {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let node = self.place.node.map_or("gateway".into(), |node| format!("node {node}"));
-        write!(f, "{:?} room {} {node}: ", self.span, self.place.room)?;
+        let sidecar = if self.place.sidecar { "'s sidecar" } else { "" };
+        write!(f, "{:?} room {} {node}{sidecar}: ", self.span, self.place.room)?;
         match &self.call {
             Call::Verify(it) => write!(f, "verify {} {:?}", it.name, it.tags),
             Call::SignIn(it, kid) => write!(f, "sign in {} {:?}, key {kid:?}", it.name, it.tags),

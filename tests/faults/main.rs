@@ -17,6 +17,9 @@ use crate::fault::Fault::{self, *};
 use crate::history::Terms;
 use crate::scenario::Scenario;
 
+/// So that one run tries nodes with a filter and without, side by side.
+const ALL_BUT_EVERY_THIRD: fn(usize) -> bool = |node| node % 3 != 2;
+
 const SHARD_FAULTS: &[Fault] = &[
     ShardKilled,
     ShardFrozen,
@@ -32,14 +35,14 @@ const SHARD_FAULTS: &[Fault] = &[
 async fn one_room_keeps_its_promises() {
     let scenario = Scenario {
         name: "one-room",
-        plan: Plan { spare_shards: 1, ..Plan::ONE_ROOM },
+        plan: Plan { spare_shards: 1, filters: ALL_BUT_EVERY_THIRD, ..Plan::ONE_ROOM },
         terms: Terms { outage_grace: 8.0, refresh_grace: 5.0, rotation_interval: 10.0, skew: 0.0 },
         delay: None,
         singly: &[
             ShardKilled,
             NodeKilled,
             ShardFrozen,
-            NodeFrozen,
+            NodePausedPastItsMark,
             ShardFlushed,
             LeaderKilledInRotation,
             ShardRestored,
@@ -54,6 +57,10 @@ async fn one_room_keeps_its_promises() {
             ClockAhead,
             FailoverNodeByNode,
             ClockBehind,
+            NodeCutOffFromPeers,
+            NodeJoins,
+            SidecarCutOff,
+            OldNodeJoins,
             DatabaseFailover,
             AllNodesReplaced,
         ],
@@ -67,6 +74,11 @@ async fn one_room_keeps_its_promises() {
                 AllNodesReplaced,
                 ClockAhead,
                 ClockBehind,
+                NodePausedPastItsMark,
+                NodeCutOffFromPeers,
+                NodeJoins,
+                SidecarCutOff,
+                OldNodeJoins,
             ],
             &[DatabaseRestarted, DatabaseCutOff, DatabaseOutOfOneNodesReach, DatabaseFailover, FailoverNodeByNode],
         ],
@@ -79,14 +91,14 @@ async fn one_room_keeps_its_promises() {
 async fn three_rooms_keep_their_promises() {
     let scenario = Scenario {
         name: "three-rooms",
-        plan: Plan { spare_shards: 1, skew: 5, ..Plan::THREE_ROOMS },
+        plan: Plan { spare_shards: 1, skew: 5, filters: ALL_BUT_EVERY_THIRD, ..Plan::THREE_ROOMS },
         terms: Terms { outage_grace: 15.0, refresh_grace: 12.0, rotation_interval: 15.0, skew: 5.0 },
         delay: Some(Duration::from_millis(50)),
         singly: &[LeadersRoomPartitioned, RoomFrozen, MemberLagging, LeadersRoomKilled, RoomReplaced],
         mixed: &[
             &[RoomKilled, RoomFrozen, RoomPartitioned, MemberLagging],
             SHARD_FAULTS,
-            &[NodeKilled, NodeFrozen, ClockAhead, ClockBehind],
+            &[NodeKilled, NodeFrozen, ClockAhead, ClockBehind, NodePausedPastItsMark, NodeJoins, SidecarCutOff],
         ],
         mixing: 10.0,
     };

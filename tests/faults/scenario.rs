@@ -48,6 +48,10 @@ impl Scenario {
         // Two deployments at once would saturate a small machine, and a saturated one proves nothing about time.
         static MACHINE: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
         let _alone = MACHINE.lock().await;
+        // Now, because building it would stall everything else.
+        if self.singly.contains(&Fault::OldNodeJoins) {
+            signet_testkit::first_release();
+        }
         let seed = variable("FAULTS_SEED").unwrap_or(1);
         let mut rng = Rng::with_seed(seed);
         let (stage, clients) = self.set_up().await;
@@ -98,8 +102,13 @@ impl Scenario {
     }
 
     async fn set_up(&self) -> (Arc<Stage>, Clients) {
-        let deployment =
-            self.plan.start(&variable("FAULTS_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signet").to_owned())).await;
+        let binary = variable("FAULTS_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signet").to_owned());
+        let filters = match variable::<bool>("FAULTS_FILTERS") {
+            Some(true) => |_| true,
+            Some(false) => |_| false,
+            None => self.plan.filters,
+        };
+        let deployment = Plan { filters, ..self.plan }.start(&binary).await;
         let settings = json!({
             "outage_grace": self.terms.outage_grace as u64,
             "refresh_grace": self.terms.refresh_grace as u64,
@@ -107,10 +116,11 @@ impl Scenario {
         });
         deployment.nodes[0].set(settings).await;
         let clients = Clients::create(&deployment.nodes[0]).await;
+        let stage = Stage::new(deployment, self.terms, &binary).await;
         if let Some(delay) = self.delay {
-            deployment.delay_between_rooms(delay);
+            stage.deployment.delay_between_rooms(delay);
         }
-        (Arc::new(Stage::new(deployment, self.terms)), clients)
+        (Arc::new(stage), clients)
     }
 
     /// Each fault of a mix falls in a room of its own, if there are several.

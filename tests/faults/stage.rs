@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use signet_testkit::{Api, Deployment, Reply};
+use serde_json::json;
+use signet_testkit::{Api, Client, Deployment, Link, Reply, Sidecar};
 use tokio::sync::Notify;
 
 use crate::history::{Call, Credential, History, NEVER, Op, Place, Span, State, Terms, Time, Window, seconds};
@@ -23,6 +24,13 @@ pub struct Stage {
     pub terms: Terms,
     /// Every node, and then the load balancer if there is only one room.
     pub places: Vec<Place>,
+    /// Those, and the sidecar.
+    pub verifiers: Vec<Place>,
+    pub sidecar: Sidecar,
+    /// The sidecar's way to the load balancer, or with several rooms to the first node.
+    pub sidecar_link: Link,
+    /// For tokens that a fault makes and revokes itself.
+    pub service: Client,
     apis: Vec<Api>,
     started: Instant,
     pub bursts: Notify,
@@ -49,20 +57,33 @@ pub struct Token {
 pub struct Open<'a>(&'a Stage, usize);
 
 impl Stage {
-    pub fn new(deployment: Deployment, terms: Terms) -> Self {
+    pub async fn new(deployment: Deployment, terms: Terms, binary: &str) -> Self {
         let nodes = deployment.nodes.iter().enumerate();
-        let mut targets: Vec<_> =
-            nodes.map(|(n, node)| (Place { room: deployment.room_of(n), node: Some(n) }, node.api())).collect();
+        let mut targets: Vec<_> = nodes
+            .map(|(n, node)| (Place { room: deployment.room_of(n), node: Some(n), sidecar: false }, node.api()))
+            .collect();
         if deployment.rooms.len() == 1 {
-            targets.push((Place { room: 0, node: None }, Api::new(&deployment.gateway.url())));
+            targets.push((Place { room: 0, node: None, sidecar: false }, Api::new(&deployment.gateway.url())));
         }
-        let (places, apis) = targets.into_iter().map(|(place, api)| (place, api.with_timeout(TIMEOUT))).unzip();
+        let (followed, api) = targets.iter().find(|(place, _)| place.node.is_none()).unwrap_or(&targets[0]);
+        let sidecar_link = Link::to(api.url().trim_start_matches("http://").parse().expect("an address")).await;
+        let url = format!("http://{}", sidecar_link.address());
+        let sidecar = Sidecar::start(binary, &[&url], &Sidecar::client(&deployment.nodes[0]).await).await;
+        let service =
+            deployment.nodes[0].create_client_with("service", json!({"grants": ["client_credentials"]})).await;
+        let places: Vec<_> = targets.iter().map(|(place, _)| *place).collect();
+        targets.push((Place { sidecar: true, ..*followed }, sidecar.clone()));
+        let (verifiers, apis) = targets.into_iter().map(|(place, api)| (place, api.with_timeout(TIMEOUT))).unzip();
         let history = Mutex::new(History { terms, ops: Vec::new(), windows: Vec::new() });
         let (bursts, database_links, under_way, tokens, users) = Default::default();
         Self {
             deployment,
             terms,
             places,
+            verifiers,
+            sidecar,
+            sidecar_link,
+            service,
             apis,
             started: Instant::now(),
             bursts,
@@ -79,7 +100,7 @@ impl Stage {
     }
 
     pub fn api(&self, place: Place) -> &Api {
-        &self.apis[place.node.unwrap_or(self.deployment.nodes.len())]
+        &self.apis[self.verifiers.iter().position(|known| *known == place).expect("a place of this stage")]
     }
 
     pub fn history(&self) -> History {
@@ -123,7 +144,7 @@ impl Stage {
     }
 
     pub async fn verify_everywhere(&self, token: &Token) {
-        join_all(self.places.iter().map(|&place| self.verify(place, token))).await;
+        join_all(self.verifiers.iter().map(|&place| self.verify(place, token))).await;
     }
 
     /// Asks for many verifications at once: a fault's first instants are its most dangerous, and too short for the
@@ -201,6 +222,7 @@ impl Stage {
         for (number, node) in self.deployment.nodes.iter().enumerate() {
             std::fs::write(dir.join(format!("node{number}.log")), node.logs())?;
         }
+        std::fs::write(dir.join("sidecar.log"), self.sidecar.process().stderr())?;
         for room in 0..self.deployment.rooms.len() {
             std::fs::write(dir.join(format!("database{room}.log")), self.deployment.database(room).process().stderr())?;
         }

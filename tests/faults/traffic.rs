@@ -14,8 +14,8 @@ use crate::stage::Stage;
 use crate::story::{Clients, Story};
 
 const STORIES_A_SECOND: f64 = 0.75;
-/// Over all nodes.
-const VERIFICATIONS_A_SECOND: f64 = 24.0;
+/// Over all nodes and the sidecar.
+const VERIFICATIONS_A_SECOND: f64 = 28.0;
 
 /// Runs until dropped.
 pub async fn run(stage: Arc<Stage>, clients: Clients, mut rng: Rng) {
@@ -24,15 +24,15 @@ pub async fn run(stage: Arc<Stage>, clients: Clients, mut rng: Rng) {
     regular.create_user("user").await.expect("a first user");
     let regular = &regular;
 
-    let period = stage.places.len() as f64 / VERIFICATIONS_A_SECOND;
-    let verifiers = join_all(stage.places.iter().map(|&place| {
+    let period = stage.verifiers.len() as f64 / VERIFICATIONS_A_SECOND;
+    let verifiers = join_all(stage.verifiers.iter().map(|&place| {
         every(period, 12, rng.fork(), move |_, mut rng| async move {
             if let Some(token) = stage.pick_token(&mut rng) {
                 stage.verify(place, &token).await;
             }
         })
     }));
-    let bursts = join_all(stage.places.iter().map(|&place| bursts(stage, place, rng.fork())));
+    let bursts = join_all(stage.verifiers.iter().map(|&place| bursts(stage, place, rng.fork())));
     // Enough to tell when each room's sign-ins resume.
     let sign_ins = join_all(stage.deployment.rooms.iter().map(|room| {
         every(1.0, 15, rng.fork(), move |number, mut rng| async move {

@@ -1,8 +1,10 @@
 //! The express lane for `/v1/verify` must look, to a caller, like the HTTP library that it stands in front of.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use signet_testkit::PATIENCE;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use signet_testkit::{Client, PATIENCE};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -93,6 +95,96 @@ async fn requests_may_come_together_or_in_pieces_and_change_lanes_midway() {
         assert_eq!(statuses, ["200", "401", "200", "200", "200", "200"], "{text}");
         assert_eq!(text.matches("x-auth-username: ada").count(), 3);
     }
+}
+
+fn introspection(client: &Client, form: &str, headers: &str) -> String {
+    let credentials = BASE64_STANDARD.encode(format!("{}:{}", client.id, client.secret));
+    format!(
+        "POST /oauth/introspect HTTP/1.1\r\nHost: a\r\nX-Request-Id: same\r\nAuthorization: Basic {credentials}\r\n{headers}\
+         Content-Type: application/x-www-form-urlencoded\r\nContent-Length: {}\r\n\r\n{form}",
+        form.len()
+    )
+}
+
+/// Sends the bytes in pieces that end at `cuts`, and returns all that is answered.
+async fn send_in_pieces(site: &Site, bytes: &[u8], mut cuts: Vec<usize>) -> String {
+    let mut stream = TcpStream::connect(site.address()).await.unwrap();
+    stream.set_nodelay(true).unwrap();
+    cuts.extend([0, bytes.len()]);
+    cuts.sort_unstable();
+    for piece in cuts.windows(2) {
+        // The node may have hung up.
+        let _ = stream.write_all(&bytes[piece[0]..piece[1]]).await;
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+    read_to_close(&mut stream).await
+}
+
+#[tokio::test]
+async fn any_run_of_requests_gets_the_same_answers_in_both_lanes_however_it_is_damaged_or_split() {
+    const QUERY: [&str; 14] = [
+        "audience=app",
+        "audience=x",
+        "scope=openid",
+        "scope=a+b",
+        "group=staff",
+        "with=groups,email,name",
+        "with=x",
+        "mfa=1",
+        "credential=cookie",
+        "method=read",
+        "item=%ff",
+        "=",
+        "a#b",
+        "{|}^`",
+    ];
+    const HEADERS: [&str; 10] = [
+        "Connection: keep-alive",
+        "Connection: close",
+        "Content-Length: 0",
+        "Content-Length: 3",
+        "Transfer-Encoding: chunked",
+        "X-Forwarded-For: 203.0.113.7",
+        "Cookie: signet=é",
+        "Accept: text/html",
+        " folded",
+        "X-Empty:",
+    ];
+    let (site, mut rng) = (Site::with(behind_proxy()).await, fastrand::Rng::with_seed(16));
+    let (token, mut statuses) = (site.tokens().await.access, BTreeSet::new());
+    for case in 0..400 {
+        let mut one = || {
+            let mut some = |all: &[&'static str], most| {
+                Vec::from_iter((0..rng.usize(..=most)).map(|_| all[rng.usize(..all.len())]))
+            };
+            let (query, headers) = (
+                some(&QUERY, 2).join("&"),
+                some(&HEADERS, 1).iter().map(|line| format!("{line}\r\n")).collect::<String>(),
+            );
+            let token = if rng.u8(..5) == 0 { "nonsense" } else { &token };
+            let mut bytes = match rng.u8(..4) {
+                0 => introspection(&site.app, &format!("token={token}&{query}"), &headers),
+                _ => request(&format!("?{query}"), &format!("Authorization: Bearer {token}\r\n{headers}")),
+            }
+            .into_bytes();
+            // In the request line, where a wrong byte can't count as a guess at the client's secret.
+            if rng.u8(..5) == 0 {
+                let at = rng.usize(..bytes.iter().position(|byte| *byte == b'\n').unwrap() + 1);
+                bytes[at] = rng.choice(*b"\0\t\r\n \"%/:?\\\x7f\xffaZ").unwrap();
+            }
+            bytes
+        };
+        let run = [one(), one(), one(), LAST.into()].concat();
+        let cuts = (0..rng.usize(..3)).map(|_| rng.usize(..run.len())).collect();
+        // What a damaged length swallows is not part of the question, so the end is sent several times.
+        let run = [run, LAST.repeat(2).into()].concat();
+        let express = answers(&send_in_pieces(&site, &run, cuts).await);
+        let hyper = answers(&raw(&site, &[OTHER.as_bytes(), &run].concat()).await);
+        assert_eq!(express, hyper[1..], "case {case}: {}", run.escape_ascii());
+        statuses
+            .extend(express.iter().flatten().filter_map(|line| line.strip_prefix("1 ")?.get(..3).map(String::from)));
+    }
+    assert!(["200", "400", "401", "403", "404"].iter().all(|status| statuses.contains(*status)), "{statuses:?}");
 }
 
 #[tokio::test]

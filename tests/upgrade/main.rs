@@ -4,24 +4,18 @@
 
 mod stock;
 
-use std::process::Command;
-use std::sync::LazyLock;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use signet_testkit::{Api, Database, MailServer, Node, PATIENCE, Plan, Program, SECRET, Visitor, between, eventually};
+use signet_testkit::{
+    Api, Database, MailServer, Node, PATIENCE, Plan, Program, SECRET, Visitor, between, eventually, first_release,
+};
 
 use crate::stock::Stock;
 
 const TODAY: &str = env!("CARGO_BIN_EXE_signet");
-
-static RELEASE: LazyLock<String> = LazyLock::new(|| {
-    let built = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/build-release")).arg("a6acadb").output();
-    let built = built.expect("scripts/build-release");
-    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
-    String::from_utf8_lossy(&built.stdout).trim().into()
-});
 
 async fn restart_as(node: &Node, binary: &str) {
     node.process().terminate().await;
@@ -34,7 +28,7 @@ async fn finish_upgrade(node: &Node) -> signet_testkit::Reply {
 }
 
 async fn refuses_to_start_as_the_release(node: &Node) {
-    node.replace_binary(&RELEASE);
+    node.replace_binary(first_release());
     node.respawn();
     assert!(!node.process().wait().await.status.success());
     assert!(node.logs().lines().last().unwrap().contains("needs a newer Signet"));
@@ -43,7 +37,7 @@ async fn refuses_to_start_as_the_release(node: &Node) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_node_on_sqlite_keeps_everything_and_can_go_back_until_the_upgrade_is_finished() {
-    let node = Node::builder(&RELEASE).start().await;
+    let node = Node::builder(first_release()).start().await;
     let stock = Stock::fill(&node).await;
     restart_as(&node, TODAY).await;
     stock.is_listed_by(&node).await;
@@ -53,11 +47,11 @@ async fn a_node_on_sqlite_keeps_everything_and_can_go_back_until_the_upgrade_is_
     assert!(node.local_cli(&["doctor"]).run().await.contains("signet cluster finish-upgrade"));
     assert_eq!(node.metric("signet_upgrade_unfinished", &[]).await, 1.0);
 
-    restart_as(&node, &RELEASE).await;
+    restart_as(&node, first_release()).await;
     stock.is_judged_rightly_by(&node).await;
 
     restart_as(&node, TODAY).await;
-    assert!(node.cli(&["cluster", "finish-upgrade"]).run().await.contains("level 2"));
+    assert!(node.cli(&["cluster", "finish-upgrade"]).run().await.contains("level 3"));
     assert_eq!(node.admin_get("/audit?action=cluster.finish_upgrade").await.items().len(), 1);
     assert!(!node.cli(&["cluster", "status"]).run().await.contains("finish-upgrade"));
     stock.still_works_on(&node).await;
@@ -91,7 +85,7 @@ async fn load(gateway: &Api, stock: &Stock, done: &AtomicBool) -> u32 {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_room_on_postgresql_rolls_to_this_build_under_load() {
-    let room = Plan::ONE_ROOM.start(&RELEASE).await;
+    let room = Plan::ONE_ROOM.start(first_release()).await;
     let (gateway, done) = (Api::new(&room.gateway.url()), AtomicBool::new(false));
     let stock = Stock::fill(&gateway).await;
     restart_as(&room.nodes[0], TODAY).await;
@@ -100,7 +94,7 @@ async fn a_room_on_postgresql_rolls_to_this_build_under_load() {
 
     let roll = async {
         // The first goes back and forth, so that every kind of step is made under load.
-        for (node, binary) in [(0, RELEASE.as_str()), (0, TODAY), (1, TODAY), (2, TODAY)] {
+        for (node, binary) in [(0, first_release()), (0, TODAY), (1, TODAY), (2, TODAY)] {
             // Until the gateway has seen the last one again.
             tokio::time::sleep(Duration::from_secs(1)).await;
             restart_as(&room.nodes[node], binary).await;
@@ -109,7 +103,7 @@ async fn a_room_on_postgresql_rolls_to_this_build_under_load() {
             }
         }
         assert_eq!(room.status().await.unwrap()["upgrade_due"], true);
-        assert_eq!(finish_upgrade(&room.nodes[1]).await.expect(200).json["level"], 2);
+        assert_eq!(finish_upgrade(&room.nodes[1]).await.expect(200).json["level"], 3);
         room.settled().await;
         done.store(true, Ordering::Relaxed);
     };
@@ -120,7 +114,7 @@ async fn a_room_on_postgresql_rolls_to_this_build_under_load() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_node_of_the_release_holds_the_level_down_while_it_lives_and_is_fenced_if_it_was_only_paused() {
-    let room = Plan::ONE_ROOM.start(&RELEASE).await;
+    let room = Plan::ONE_ROOM.start(first_release()).await;
     let (new, old) = (&room.nodes[0], &room.nodes[2]);
     let (client, user) = (old.create_client("app").await, old.create_user("ada").await);
     let token = old.sign_in(&client, &user).await.access;
@@ -161,13 +155,16 @@ async fn a_node_of_the_release_holds_the_level_down_while_it_lives_and_is_fenced
     assert!(!imports_in_steps("early").await);
 
     old.verify(&token).await.expect(200);
+    assert_eq!(new.lookups("filter").await, 0.0, "the release tells no filter of its revocations");
     old.process().freeze();
     eventually(PATIENCE, async || enrol().await.status == 200).await;
     use_a_new_feature().await.expect(200);
+    use_a_filter(&room.nodes[..2], &token).await;
     old.process().thaw();
     for _ in 0..10 {
         assert!(old.verify(&token).await.status >= 500);
         assert!(old.password(&client, &user.name, &user.password).await.status >= 500);
+        assert!(old.revoke(&client, &token).await.status >= 500);
         assert!(old.get("/login").await.status >= 500);
         assert!(old.admin_patch("/clients/app", json!({"name": "rewritten"})).await.status >= 500);
         tokio::time::sleep(Duration::from_millis(100)).await;
@@ -177,17 +174,52 @@ async fn a_node_of_the_release_holds_the_level_down_while_it_lives_and_is_fenced
     refuses_to_start_as_the_release(old).await;
 }
 
+async fn use_a_filter(nodes: &[Arc<Node>], token: &str) {
+    for node in nodes {
+        node.filter_is_up().await;
+        node.verify(token).await.expect(200);
+        assert!(node.lookups("filter").await > 0.0);
+    }
+}
+
+/// Building a second release would take CI past its time.
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "builds another release; docs/testing.md says when to run it"]
+async fn a_room_of_the_second_release_uses_filters_only_once_its_last_node_is_shut_out() {
+    let room = Plan::ONE_ROOM.start(&signet_testkit::release("c3fe32f")).await;
+    let (new, old) = (&room.nodes[0], &room.nodes[2]);
+    let (client, user) = (old.create_client("app").await, old.create_user("ada").await);
+    let (revoked, good) = (old.sign_in(&client, &user).await.access, old.sign_in(&client, &user).await.access);
+    for node in &room.nodes[..2] {
+        restart_as(node, TODAY).await;
+    }
+    new.admin_patch("/clients/app", json!({"confirm_native": false})).await.expect(200);
+    finish_upgrade(new).await.expect(409);
+    old.revoke(&client, &revoked).await.expect(200);
+    new.verify(&revoked).await.expect(401);
+    assert_eq!(new.lookups("filter").await, 0.0);
+
+    old.process().freeze();
+    eventually(PATIENCE, async || finish_upgrade(new).await.status == 200).await;
+    use_a_filter(&room.nodes[..2], &good).await;
+    new.verify(&revoked).await.expect(401);
+    old.process().thaw();
+    assert!(old.revoke(&client, &good).await.status >= 500 && old.verify(&good).await.status >= 500);
+    old.respawn();
+    assert!(!old.process().wait().await.status.success() && old.logs().contains("needs a newer Signet"));
+}
+
 #[tokio::test]
 async fn a_new_deployment_starts_at_the_highest_level() {
     let node = Node::builder(TODAY).start().await;
     let status = node.admin_get("/cluster").await.json;
-    assert_eq!((&status["level"], &status["upgrade_due"]), (&json!(2), &json!(false)));
+    assert_eq!((&status["level"], &status["upgrade_due"]), (&json!(3), &json!(false)));
     refuses_to_start_as_the_release(&node).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_migration_that_has_to_wait_for_a_backup_holds_up_no_sign_in() {
-    let room = Plan { nodes: 2, shards: 1, ..Plan::ONE_ROOM }.start(&RELEASE).await;
+    let room = Plan { nodes: 2, shards: 1, ..Plan::ONE_ROOM }.start(first_release()).await;
     let (database, [old, new]) = (room.database(0), &room.nodes[..]) else { panic!("two nodes") };
     let (client, user) = (old.create_client("app").await, old.create_user("ada").await);
     let backup = Program::find("psql", "postgresql").arg(database.url());
@@ -206,7 +238,7 @@ async fn a_migration_that_has_to_wait_for_a_backup_holds_up_no_sign_in() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_mailed_link_and_a_secret_that_was_pasted_with_its_newline_carry_over() {
     let (mail, database) = tokio::join!(MailServer::plain(), Database::postgres());
-    let node = Node::builder(&RELEASE).database(&database.url()).set("secret", format!("{SECRET}\n"));
+    let node = Node::builder(first_release()).database(&database.url()).set("secret", format!("{SECRET}\n"));
     // Without a name in the URL, the release greets with its IP address, which the mail server refuses.
     let smtp_url = format!("smtp://{}/id.example.com", mail.address());
     let node = node.set("smtp_url", smtp_url).set("mail_from", "id@example.com").start().await;
@@ -219,7 +251,7 @@ async fn a_mailed_link_and_a_secret_that_was_pasted_with_its_newline_carry_over(
     let link = format!("/confirm/{}", between(&text, "/confirm/", '\n').trim());
 
     restart_as(&node, TODAY).await;
-    restart_as(&node, &RELEASE).await;
+    restart_as(&node, first_release()).await;
     node.reconfigure("secret", SECRET);
     restart_as(&node, TODAY).await;
     let page = visitor.get(&node, &link).await.expect(200);

@@ -24,7 +24,7 @@ use self::checkpoints::Checkpoints;
 use self::epochs::Epochs;
 use self::node::Node;
 use self::timing::Timing;
-use crate::peers::{self, Client, Handshake};
+use crate::peers::{self, Call, Client, Handshake, Reply, Request};
 use crate::raft::Place;
 use crate::{Directory, DirectoryError, Disk, Error, NodeId, Secrets};
 
@@ -137,6 +137,19 @@ impl<D: Directory> ControlPlane<D> {
     /// and `watch` shows the newer one. After an error, the change may yet take effect.
     pub async fn propose(&self, expected_revision: i64, next: Document) -> Result<bool, Error> {
         self.node.propose(expected_revision, next).await
+    }
+
+    /// Sends a notice straight to the node at `address`, with no part for Raft. Says whether that node acted on it.
+    pub async fn notify(&self, address: &str, notice: String) -> bool {
+        let (Some(client), call) = (&self.node.client, Call::Notice(notice)) else {
+            return false;
+        };
+        matches!(client.call_at(address.into(), Request { epoch: 0, target: 0, call }).await, Ok(Reply::Noticed(true)))
+    }
+
+    /// Takes the notices that peers send from now on. Only the first listener counts.
+    pub fn listen(&self, listener: impl Fn(&str) -> bool + Send + Sync + 'static) {
+        self.node.listener.get_or_init(|| Box::new(listener));
     }
 
     /// Whether the checkpoint still needs the previous secret, or is still open to one that has been dropped.

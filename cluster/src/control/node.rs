@@ -1,7 +1,7 @@
 //! What a node's tasks share, and its answers to its peers.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use tokio::time::Instant;
@@ -27,7 +27,11 @@ pub(super) struct Node<D> {
     pub last_fit: Mutex<Instant>,
     pub leaving: AtomicBool,
     pub stop: CancellationToken,
+    pub listener: OnceLock<Listener>,
 }
+
+/// Takes a notice, and says whether it acted on it.
+pub(super) type Listener = Box<dyn Fn(&str) -> bool + Send + Sync>;
 
 impl<D: Directory> Node<D> {
     pub fn new(
@@ -47,6 +51,7 @@ impl<D: Directory> Node<D> {
             last_fit: Mutex::new(Instant::now()),
             leaving: AtomicBool::new(false),
             stop: CancellationToken::new(),
+            listener: OnceLock::new(),
         }
     }
 
@@ -65,6 +70,9 @@ impl<D: Directory> Node<D> {
     }
 
     pub async fn answer(self: Arc<Self>, request: Request) -> Result<Reply, Refusal> {
+        if let Call::Notice(text) = &request.call {
+            return Ok(Reply::Noticed(self.listener.get().is_some_and(|listener| listener(text))));
+        }
         if request.target != self.id {
             return Err(Refusal::OtherNode);
         }
@@ -83,6 +91,7 @@ impl<D: Directory> Node<D> {
                 group.metrics(|metrics| metrics.running_state.is_ok()).then(|| Reply::Probe(self.condition()))
             }
             Call::Leave(member) => Some(self.release(&group, member).await.map(|()| Reply::Left)?),
+            Call::Notice(_) => None,
         };
         reply.ok_or(Refusal::Stopped)
     }

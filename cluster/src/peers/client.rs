@@ -41,6 +41,10 @@ impl Client {
     /// Calls the request's target, at `fallback` unless the directory lists it.
     pub async fn call(&self, fallback: &str, request: Request) -> Result<Reply, Refusal> {
         let address = self.addresses.lock().get(&request.target).cloned().unwrap_or_else(|| fallback.to_owned());
+        self.call_at(address, request).await
+    }
+
+    pub async fn call_at(&self, address: String, request: Request) -> Result<Reply, Refusal> {
         let link = self.link(address);
         // Raft drops a heartbeat sooner than a distant peer can be connected. As a task, the attempt goes on and
         // leaves its connection for the next one.

@@ -39,6 +39,8 @@ pub(crate) enum Call {
     Probe,
     /// Asks the leader to take this node out of the group.
     Leave(NodeId),
+    /// For the program around the control plane. It is taken in any epoch, and must itself say whom it is meant for.
+    Notice(String),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,6 +52,8 @@ pub(crate) enum Reply {
     Propose(Verdict),
     Probe(Condition),
     Left,
+    /// Whether the notice was acted on.
+    Noticed(bool),
 }
 
 /// Whether a proposal won, and the checkpointed document that shows it.

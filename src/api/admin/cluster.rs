@@ -58,6 +58,6 @@ async fn retire_room(deployment: Service<Deployment>, actor: Actor, Path(room): 
 /// Raise the deployment to this release's level, once no node of an older one is alive. There is no way back.
 #[utoipa::path(post, path = "/cluster/finish-upgrade", tag = "cluster", responses((status = OK, body = Overview)))]
 async fn finish_upgrade(deployment: Service<Deployment>, actor: Actor) -> Answer<Json<Overview>> {
-    deployment.require_level(&actor).await?;
+    deployment.finish_upgrade(&actor).await?;
     get_cluster(deployment).await
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{FromRequest, Request};
-use axum::http::HeaderMap;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use signet_base::error::{Error, Result};
@@ -16,6 +16,7 @@ use super::error::OAuthError;
 use crate::caller;
 use crate::cors::SpeaksFor;
 use crate::form::{self, Form};
+use crate::headers::Headers;
 
 pub struct ClientCall {
     pub form: Form,
@@ -28,7 +29,19 @@ impl<S: Send + Sync> FromRequest<S> for ClientCall {
     async fn from_request(request: Request, state: &S) -> Result<Self, OAuthError> {
         let (basic, speaks_for) =
             (basic_credentials(request.headers()), request.extensions().get::<SpeaksFor>().cloned());
-        let form = Form::from_request(request, state).await?;
+        Self::new(Form::from_request(request, state).await?, basic, speaks_for)
+    }
+}
+
+impl ClientCall {
+    /// For a request that has not come through the router.
+    pub(super) fn read(headers: &(impl Headers + ?Sized), body: &[u8]) -> Result<Self, OAuthError> {
+        let form = Form::of_body(headers, body)?;
+        form.refuse_repeats(|_| true)?;
+        Self::new(form, basic_credentials(headers), None)
+    }
+
+    fn new(form: Form, basic: Option<Vec<Credentials>>, speaks_for: Option<SpeaksFor>) -> Result<Self, OAuthError> {
         let (id, secret) = (form.get("client_id"), form.get("client_secret"));
         let readings: Vec<_> = match basic {
             // Some libraries send both ways at once. That is harmless as long as they agree.
@@ -58,9 +71,7 @@ impl<S: Send + Sync> FromRequest<S> for ClientCall {
         let proof = proof(readings, id, form.get("client_assertion_type"), form.get("client_assertion"))?;
         Ok(Self { form, proof })
     }
-}
 
-impl ClientCall {
     /// For a call that issues or revokes: the client as the database has it now, public or confidential.
     pub async fn authenticate(
         &self,
@@ -110,7 +121,7 @@ fn credentials(id: &str, secret: &str) -> Credentials {
 
 /// Every way to read a Basic header. The RFC wants both parts form-encoded, but many clients send them raw, and
 /// then a colon may belong to either.
-pub fn basic_credentials(headers: &HeaderMap) -> Option<Vec<Credentials>> {
+pub fn basic_credentials(headers: &(impl Headers + ?Sized)) -> Option<Vec<Credentials>> {
     let decoded = STANDARD_NO_PAD.decode(caller::authorization(headers, "Basic")?.trim_end_matches('='));
     let text = decoded.ok().and_then(|bytes| String::from_utf8(bytes).ok()).unwrap_or_default();
     let mut readings = Vec::new();

@@ -1,8 +1,13 @@
 //! A service asks what a token says: introspection (RFC 7662), and `/v1/parse`.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::HeaderValue;
+use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::json;
@@ -21,7 +26,8 @@ use signet_tokens::{Claims, Kind, further};
 use super::client_call::ClientCall;
 use super::error::OAuthError;
 use crate::caller;
-use crate::services::Service;
+use crate::headers::Headers;
+use crate::services::{Service, Services};
 use crate::verify::mark_if_stale;
 
 #[derive(Serialize)]
@@ -62,6 +68,29 @@ pub async fn introspect(
         &verified,
         Active { active: true, token_type: "Bearer", username: claims.preferred_username.as_deref(), claims },
     ))
+}
+
+/// The same for the express lane, which has no extractors.
+pub async fn unrouted(
+    Services(all): &Services,
+    actor: Actor,
+    headers: &(impl Headers + ?Sized),
+    body: &[u8],
+) -> Result<Response, OAuthError> {
+    fn given<T>(service: &Arc<T>) -> Service<T> {
+        State(service.clone())
+    }
+    let (call, names) = (ClientCall::read(headers, body)?, (given(&all.issuer), given(&all.accounts)));
+    introspect(
+        names,
+        given(&all.mirror),
+        given(&all.verifier),
+        given(&all.authenticator),
+        given(&all.grants),
+        actor,
+        call,
+    )
+    .await
 }
 
 pub async fn parse(
@@ -110,7 +139,12 @@ async fn whole<'a>(mirror: &Mirror, accounts: &Accounts, claims: &'a Claims) -> 
 }
 
 fn answer(verified: &Verified, body: impl Serialize) -> Response {
-    let mut response = Json(body).into_response();
+    // `Json` would start with too small a buffer, and grow it three times.
+    let mut json = Vec::with_capacity(1024);
+    let mut response = match serde_json::to_writer(&mut json, &body) {
+        Ok(()) => ([(CONTENT_TYPE, HeaderValue::from_static("application/json"))], Body::from(json)).into_response(),
+        Err(error) => OAuthError::from(Error::internal(error)).into_response(),
+    };
     mark_if_stale(&mut response, verified.is_stale());
     response
 }

@@ -28,7 +28,7 @@ fn public(json: String) -> impl IntoResponse {
 }
 
 pub async fn jwks(mirror: Service<Mirror>) -> impl IntoResponse {
-    public(mirror.latest().await.keys.jwks().into())
+    public(json!({ "keys": mirror.latest().await.keys.public() }).to_string())
 }
 
 pub async fn metadata(issuer: Service<Issuer>, mirror: Service<Mirror>) -> impl IntoResponse {

@@ -11,8 +11,11 @@ mod userinfo;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post};
 
+pub use self::introspect::unrouted as introspect_unrouted;
 use crate::cors;
 use crate::services::{Routes, Services};
+
+pub const INTROSPECTION: &str = "/oauth/introspect";
 
 pub fn routes(services: &Services) -> Routes {
     let for_browsers = Routes::new()
@@ -23,7 +26,7 @@ pub fn routes(services: &Services) -> Routes {
         .layer(from_fn_with_state(services.clone(), cors::allow_client_origins));
     Routes::new()
         .merge(for_browsers)
-        .route("/oauth/introspect", post(introspect::introspect))
+        .route(INTROSPECTION, post(introspect::introspect))
         .route("/v1/parse", post(introspect::parse))
         .route("/.well-known/jwks.json", get(metadata::jwks).options(cors::public_preflight))
         .route("/.well-known/openid-configuration", get(metadata::metadata).options(cors::public_preflight))

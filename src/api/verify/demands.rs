@@ -3,14 +3,17 @@
 use std::borrow::Cow;
 
 use signet_base::error::{Error, Result};
+use signet_model::protocol::has_scope;
 use signet_permissions::Check;
+use signet_tokens::{Claims, Refusal};
 
 use crate::form;
+use crate::problem::Problem;
 
 #[derive(Default)]
 pub struct Demands<'a> {
     pub audience: Option<Cow<'a, str>>,
-    pub scope: Option<Cow<'a, str>>,
+    scope: Option<Cow<'a, str>>,
     pub group: Option<Cow<'a, str>>,
     method: Option<Cow<'a, str>>,
     source: Option<Cow<'a, str>>,
@@ -87,6 +90,24 @@ impl<'a> Demands<'a> {
             Self { source: Some(_), method: None, .. } => Err(Error::invalid("source", "needs method")),
             demands => Ok(demands),
         }
+    }
+
+    pub fn require_audience(&self, claims: &Claims) -> Result<(), Refusal> {
+        let is_other = self.audience.as_deref().is_some_and(|audience| claims.aud != audience);
+        if is_other { Err(Refusal::WrongAudience.counted()) } else { Ok(()) }
+    }
+
+    pub fn require_scope(&self, claims: &Claims) -> Result<(), Problem> {
+        let holds = |wanted: &str| wanted.split_whitespace().all(|scope| has_scope(&claims.scope, scope));
+        match self.scope.as_deref().is_none_or(holds) {
+            true => Ok(()),
+            false => Err(Problem::insufficient_scope("the token lacks a scope that is required")),
+        }
+    }
+
+    /// Whether they ask for more than the token says.
+    pub fn concern_the_holder(&self) -> bool {
+        self.group.is_some() || self.with.any() || self.method.is_some()
     }
 
     pub fn check(&self) -> Option<Check<'_>> {

@@ -1,101 +1,30 @@
 //! Judges one request by its token or cookie, and by what the caller demands.
 
-use std::borrow::Cow;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::body::Body;
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
-use axum::response::{IntoResponse, Response};
-use percent_encoding::utf8_percent_encode;
+use axum::http::StatusCode;
+use axum::response::Response;
 use signet_base::clock;
-use signet_base::error::{Error, Result};
+use signet_base::error::Result;
 use signet_checks::mirror::Mirror;
-use signet_checks::verifier::{Verified, Verifier};
+use signet_checks::verifier::Verifier;
 use signet_model::clients::{Client, Rule};
 use signet_model::issuer::Issuer;
 use signet_model::protocol::has_scope;
 use signet_model::settings::RequireMfa;
-use signet_permissions::{ESCAPED, Permissions, Person};
-use signet_tokens::{Claims, Kind, Refusal};
+use signet_permissions::Permissions;
+use signet_tokens::{Claims, Kind};
 
 use super::browser;
 use super::demands::{Demands, Details};
+use super::verdict::{Passed, Verdict};
 use crate::caller;
 use crate::headers::Headers;
 use crate::problem::Problem;
 use crate::services::Networks;
 
 pub const PATH: &str = "/v1/verify";
-
-const STALE: &str = "x-auth-stale";
-
-pub enum Verdict {
-    Passed(Passed),
-    Refused(Box<Response>),
-}
-
-pub struct Passed {
-    verified: Verified,
-    /// The client in whose name a cookie passed.
-    guarded: Option<Arc<Client>>,
-    /// With the details that were asked for, and those that may be told.
-    person: Option<(Arc<Person>, Details, Details)>,
-    stale: bool,
-}
-
-impl Passed {
-    /// For a good token that is not enough.
-    fn deny(&self, why: impl IntoResponse) -> Verdict {
-        let mut response = why.into_response();
-        mark_if_stale(&mut response, self.stale);
-        Verdict::Refused(response.into())
-    }
-
-    /// The identity and what was asked for are always there, if only empty, so that a proxy overwrites any that the visitor sent.
-    /// Every value is printable ASCII: verification refuses other claims, and a client can have no other id.
-    pub fn each_header(&self, mut write: impl FnMut(&'static str, &str)) {
-        let claims = self.verified.claims();
-        let username = utf8_percent_encode(claims.preferred_username.as_deref().unwrap_or_default(), ESCAPED);
-        write("x-auth-user-id", &claims.sub);
-        write("x-auth-username", &Cow::from(username));
-        write("x-auth-client", self.guarded.as_deref().map_or(&claims.client_id, Client::id));
-        write("x-auth-scope", &claims.scope);
-        if let Some((person, asked, told)) = &self.person {
-            for (name, text, is_asked, is_told) in [
-                ("x-auth-groups", &person.groups, asked.groups, told.groups),
-                ("x-auth-email", &person.email, asked.email, told.email),
-                ("x-auth-name", &person.name, asked.name, told.name),
-            ] {
-                if is_asked {
-                    write(name, if is_told { text } else { "" });
-                }
-            }
-        }
-        write("cache-control", "no-store");
-        if self.stale {
-            write(STALE, "1");
-        }
-    }
-}
-
-impl IntoResponse for Verdict {
-    fn into_response(self) -> Response {
-        match self {
-            Self::Refused(response) => ([(header::CACHE_CONTROL, "no-store")], *response).into_response(),
-            Self::Passed(passed) => {
-                let (mut headers, mut fault) = (HeaderMap::with_capacity(6), None);
-                passed.each_header(|name, text| match HeaderValue::from_str(text) {
-                    Ok(value) => drop(headers.insert(name, value)),
-                    Err(error) => fault = Some(Problem::from(Error::internal(error))),
-                });
-                let mut response = Response::new(Body::empty());
-                *response.headers_mut() = headers;
-                fault.map_or(response, IntoResponse::into_response)
-            }
-        }
-    }
-}
 
 pub struct Gate {
     pub issuer: Arc<Issuer>,
@@ -108,7 +37,7 @@ pub struct Gate {
 impl Gate {
     pub async fn judge(&self, query: &str, headers: &(impl Headers + ?Sized), peer: IpAddr) -> Verdict {
         let refuse =
-            |problem| Verdict::Refused(browser::refuse(&self.issuer, query, &headers.as_map(), problem).into());
+            |problem| Verdict::Answered(browser::refuse(&self.issuer, query, &headers.as_map(), problem).into());
         self.try_judge(query, headers, peer).await.unwrap_or_else(refuse)
     }
 
@@ -132,9 +61,7 @@ impl Gate {
         let (verified, guarded) = match caller::authorization(headers, "Bearer").filter(|_| !demands.cookie_only) {
             Some(token) => {
                 let verified = self.verifier.verify(token, Kind::Access, address, clock::now()).await??;
-                if audience.is_some_and(|audience| verified.claims().aud != audience) {
-                    return Err(Refusal::WrongAudience.counted().into());
-                }
+                demands.require_audience(verified.claims())?;
                 (verified, None)
             }
             // Boxed, so that a bearer token's future is no larger for it.
@@ -154,7 +81,7 @@ impl Gate {
             }
         };
 
-        let mut passed = Passed { stale: verified.is_stale(), verified, guarded, person: None };
+        let mut passed = Passed::new(verified, guarded);
         let (claims, mut needs_mfa) = (passed.verified.claims(), demands.mfa);
         // An access token soon expires and then meets the cluster's rule again, but the cookie would last for weeks.
         if claims.client_id.is_empty() && !claims.has_second_factor() {
@@ -168,14 +95,12 @@ impl Gate {
         if needs_mfa && !claims.has_second_factor() {
             return Err(Problem::no_second_factor());
         }
-        let holds =
-            |wanted: &str| wanted.split_whitespace().all(|scope| has_scope(&passed.verified.claims().scope, scope));
-        if !demands.scope.as_deref().is_none_or(holds) {
-            return Ok(passed.deny(Problem::insufficient_scope("the token lacks a scope that is required")));
+        if let Err(problem) = demands.require_scope(claims) {
+            return Ok(passed.deny(problem));
         }
         let strict = passed.guarded.as_ref().map(|client| self.mirror.clients.strict(&client.spec.audience));
         let strict = strict.unwrap_or_default();
-        if demands.group.is_none() && !demands.with.any() && strict.is_empty() && demands.check().is_none() {
+        if !demands.concern_the_holder() && strict.is_empty() {
             return Ok(Verdict::Passed(passed));
         }
         let keep_out = |rule| browser::keep_out(&self.issuer, query, &headers.as_map(), rule);
@@ -221,12 +146,5 @@ impl Gate {
         }
         let has = |scope| has_scope(&claims.scope, scope);
         Details { groups: has("groups"), email: has("email"), name: has("profile") }
-    }
-}
-
-/// Tells the caller that the answer comes from the outage grace.
-pub fn mark_if_stale(response: &mut Response, stale: bool) {
-    if stale {
-        response.headers_mut().insert(STALE, HeaderValue::from_static("1"));
     }
 }

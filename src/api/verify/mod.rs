@@ -3,5 +3,9 @@
 mod browser;
 mod demands;
 mod gate;
+mod sidecar;
+mod verdict;
 
-pub use self::gate::{Gate, PATH, Passed, Verdict, mark_if_stale};
+pub use self::gate::{Gate, PATH};
+pub use self::sidecar::Sidecar;
+pub use self::verdict::{Passed, Verdict, mark_if_stale};

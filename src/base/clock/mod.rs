@@ -70,7 +70,7 @@ pub fn successor(number: i64) -> i64 {
 }
 
 /// Unlike `Instant`, this goes on while the machine is suspended.
-fn uptime_micros() -> i64 {
+pub fn uptime_micros() -> i64 {
     let uptime = clock_gettime(ClockId::Boottime);
     uptime.tv_sec * 1_000_000 + uptime.tv_nsec / 1000
 }

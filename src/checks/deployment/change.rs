@@ -12,6 +12,7 @@ use signet_store::restrictions::Entry;
 use signet_store::{Store, Version};
 
 use crate::control::{Snapshot, State};
+use crate::level;
 use crate::mirror::Mirror;
 use crate::restrictions::{Restrictions, ShardUrl};
 use crate::reviews::{ReviewKind, Reviews};
@@ -67,7 +68,7 @@ impl Deployment {
         let concerns_documents = changes.keys().any(|name| name.starts_with("client_metadata_"));
         // Only a change that is otherwise good may raise the level, which can't be undone.
         if fields::patch(self.mirror.control.current().settings(), changes)?.checked()?.outgrow_the_first_release() {
-            self.require_level(actor).await?;
+            self.require_level(level::RULES, actor).await?;
         }
         let change = self.change(|state| {
             state.settings = fields::patch(&state.settings, changes)?.checked()?;

@@ -62,7 +62,7 @@ impl Deployment {
         });
         let rooms = rooms.collect();
         let level = snapshot.state.level();
-        let upgrade_due = level < level::CURRENT && level::older_nodes(&live).is_empty();
+        let upgrade_due = level < level::CURRENT && level::older_nodes(&live, level::CURRENT).is_empty();
         let nodes = live.into_iter().map(|node| {
             let report = NodeReport::of(&node);
             NodeOverview {

@@ -3,18 +3,17 @@
 //! Every node follows for every shard of its room, so there is nothing to elect and a shard that one node can't
 //! reach is still kept fresh. A node skips its round when another has just made one.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use signet_base::batch::Batcher;
 use signet_base::error::{Error, Result};
 use signet_base::secret;
-use signet_store::restrictions::{Entry, LogPage, PAGE, Position};
-use signet_store::{Store, Version};
+use signet_store::Version;
+use signet_store::restrictions::{Entry, LogPage, PAGE};
 use tokio::time::MissedTickBehavior;
 
+use super::log::LogReader;
 use super::placement::Placement;
 use super::reading::Horizon;
 use super::server::Link;
@@ -30,42 +29,6 @@ const STILL_BUILDING: Duration = Duration::from_millis(500);
 const AGEING: Duration = Duration::from_secs(1);
 const RECORD_DEADLINE: Duration = Duration::from_secs(3);
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
-
-/// Reads the log for all of a node's followers. They are nearly always at one position, so they share a query.
-#[derive(Clone)]
-pub struct LogReader {
-    store: Store,
-    room: Arc<str>,
-    pages: Arc<Batcher<Position, Option<Arc<LogPage>>>>,
-}
-
-impl LogReader {
-    pub fn new(store: Store, room: &str) -> Self {
-        let room = Arc::<str>::from(room);
-        let source = (store.clone(), room.clone());
-        let pages = Batcher::with_lanes(2, usize::MAX, move |positions: Vec<Position>| {
-            let (store, room) = source.clone();
-            async move {
-                let mut pages = HashMap::new();
-                for position in &positions {
-                    if !pages.contains_key(position) {
-                        pages.insert(position, store.read_log(position, &room).await?.map(Arc::new));
-                    }
-                }
-                Ok(positions.iter().filter_map(|position| pages.get(position).cloned()).collect())
-            }
-        });
-        Self { store, room, pages: Arc::new(pages) }
-    }
-
-    async fn read(&self, round: &Round) -> Result<Option<Arc<LogPage>>> {
-        // What was published before the hash lost its mark is missing from it, and may be younger than the last pulse.
-        if !round.has_fresh_mark() {
-            self.store.prove().await?;
-        }
-        self.pages.ask(round.position.clone()).await
-    }
-}
 
 pub struct Follower {
     log: LogReader,
@@ -133,7 +96,7 @@ impl Follower {
             }
         };
         let read = tokio::select! {
-            read = self.log.read(&round) => read,
+            read = self.read(&round) => read,
             () = dropped => return Ok(false),
         };
         let page = match read {
@@ -168,6 +131,14 @@ impl Follower {
                 Ok(matches!(tokio::time::timeout(RECORD_DEADLINE, recording).await, Ok(Ok(()))))
             }
         }
+    }
+
+    async fn read(&self, round: &Round) -> Result<Option<Arc<LogPage>>> {
+        // What was published before the hash lost its mark is missing from it, and may be younger than the last pulse.
+        if !round.has_fresh_mark() {
+            self.log.store.prove().await?;
+        }
+        self.log.read(round.position.clone()).await
     }
 
     /// Says whether there is more to copy.

@@ -1,6 +1,8 @@
 //! Whether a token has been revoked.
 //!
-//! The log in SQL is the truth. A view of it, in this process or on the room's Redis shards, answers the reads.
+//! The log in SQL is the truth. A view of it answers the reads: a map in a node that runs alone, and
+//! otherwise a filter in each node, with the room's Redis shards behind it.
+//!
 //! An empty answer from a view proves nothing unless the view is known to be complete, so each carries a mark:
 //! the time as of which it holds the whole log. Two rules then keep a revoked token from coming back:
 //!
@@ -8,12 +10,17 @@
 //! - A writer commits to SQL and writes to the views. If it can't be sure of them all, it waits until every mark
 //!   from before its commit has stopped being fresh.
 
+mod filter;
 mod follower;
+mod hashes;
 mod local;
+mod log;
+mod own;
 mod placement;
 mod probe;
 mod reading;
 mod room;
+mod roster;
 mod server;
 mod shard;
 mod sharded;
@@ -32,7 +39,12 @@ use signet_base::metrics::METRICS;
 use signet_store::Store;
 use signet_store::restrictions::Entry;
 
+pub(crate) use self::filter::Filter;
+pub use self::filter::Restriction;
 use self::local::Local;
+pub(crate) use self::log::LogReader;
+pub use self::own::Membership;
+use self::own::Own;
 use self::probe::Names;
 pub use self::probe::Probe;
 use self::reading::{Horizon, Readings, fresh, within};
@@ -48,7 +60,7 @@ const WARM_UP: Duration = Duration::from_secs(10);
 
 enum View {
     Local(Arc<Local>),
-    Sharded(Sharded),
+    Sharded(Sharded, Own),
 }
 
 pub struct Restrictions {
@@ -69,9 +81,10 @@ impl Restrictions {
     }
 
     /// For a node in a room. It reads SQL until `adopt` gives it the room's shards.
-    pub fn sharded(store: &Store, health: Arc<Health>, deployment: i64, room: &str) -> Self {
+    pub fn sharded(store: &Store, health: Arc<Health>, deployment: i64, membership: Membership) -> Self {
         let horizon = Horizon::default();
-        Self::new(View::Sharded(Sharded::new(store.clone(), horizon.clone(), deployment, room)), horizon, store, health)
+        let shards = Sharded::new(store.clone(), horizon.clone(), deployment, membership.room);
+        Self::new(View::Sharded(shards, Own::start(store.clone(), horizon.clone(), membership)), horizon, store, health)
     }
 
     fn new(view: View, horizon: Horizon, store: &Store, health: Arc<Health>) -> Self {
@@ -88,19 +101,38 @@ impl Restrictions {
         Self { view, horizon, sql, health, started: Instant::now(), warm: false.into() }
     }
 
-    /// Asks the view, then SQL, and then makes do with what the view knew less than `grace` ago.
+    /// Asks the node's own memory, then the shards, then SQL, and then makes do with what was known less than `grace` ago.
     pub async fn check(&self, probe: &Probe, grace: Duration) -> Result<Standing> {
+        let known = match &self.view {
+            View::Local(local) => fresh(&[local.read(probe), None]),
+            View::Sharded(_, own) => own.filter().judge(probe),
+        };
+        match known {
+            Some(standing) => {
+                METRICS.filter_lookups.inc();
+                Ok(standing)
+            }
+            None => Box::pin(self.ask(probe, grace)).await,
+        }
+    }
+
+    async fn ask(&self, probe: &Probe, grace: Duration) -> Result<Standing> {
         let readings = self.read(probe).await;
         match fresh(&readings) {
-            Some(standing) => Ok(standing),
+            Some(standing) => Ok(self.count_view(standing)),
             None => Box::pin(self.fall_back(probe, readings, grace)).await,
         }
+    }
+
+    fn count_view(&self, standing: Standing) -> Standing {
+        if self.shards().is_some() { &METRICS.shard_lookups } else { &METRICS.filter_lookups }.inc();
+        standing
     }
 
     async fn read(&self, probe: &Probe) -> Readings {
         match &self.view {
             View::Local(local) => [local.read(probe), None],
-            View::Sharded(sharded) => sharded.read(probe).await,
+            View::Sharded(sharded, _) => sharded.read(probe).await,
         }
     }
 
@@ -111,16 +143,16 @@ impl Restrictions {
             let error = match self.health.unless_down(self.sql.ask_within(SQL_PATIENCE, probe.names.clone())).await {
                 Err(error @ Error::Unavailable(_)) => error,
                 // Being busy is no outage: the database may know better than the view.
-                answer => return answer,
+                answer => return answer.inspect(|_| METRICS.database_lookups.inc()),
             };
             let failing_since = *first_failure.get_or_insert_with(Instant::now);
             let (usable, has_view) = (within(grace, &old), old.iter().any(Option::is_some));
             if let Some(standing) = self.health.after_failure(error, failing_since, grace, has_view, usable).await? {
-                return Ok(standing);
+                return Ok(self.count_view(standing));
             }
             old = self.read(probe).await;
             if let Some(standing) = fresh(&old) {
-                return Ok(standing);
+                return Ok(self.count_view(standing));
             }
         }
     }
@@ -133,15 +165,22 @@ impl Restrictions {
     }
 
     async fn write(&self, entries: &[Entry]) {
-        let committed = tokio::time::Instant::now();
-        let confirmed = match &self.view {
-            _ if entries.is_empty() => true,
-            View::Local(local) => local.write(entries),
-            View::Sharded(sharded) => sharded.write(entries).await,
+        let committed = Instant::now();
+        let outlasted = (committed + OUTLAST_MARKS).into();
+        let (viewed, filtered) = match &self.view {
+            _ if entries.is_empty() => (true, true),
+            View::Local(local) => (local.write(entries), true),
+            View::Sharded(sharded, own) => {
+                let filters = tokio::time::timeout_at(outlasted, own.write(entries, committed));
+                let (shards, filters) = tokio::join!(sharded.write(entries), filters);
+                (shards, filters == Ok(true))
+            }
         };
-        if !confirmed {
+        if !(viewed && filtered) {
             METRICS.unconfirmed_revocations.inc();
-            tokio::time::sleep_until(committed + OUTLAST_MARKS).await;
+        }
+        if !viewed {
+            tokio::time::sleep_until(outlasted).await;
         }
     }
 
@@ -154,14 +193,14 @@ impl Restrictions {
                 () = local.caught_up() => {}
                 () = outlasted => {}
             },
-            View::Sharded(_) => outlasted.await,
+            View::Sharded(..) => outlasted.await,
         }
     }
 
     pub fn shards(&self) -> Option<&Sharded> {
         match &self.view {
             View::Local(_) => None,
-            View::Sharded(sharded) => Some(sharded),
+            View::Sharded(sharded, _) => Some(sharded),
         }
     }
 
@@ -169,6 +208,27 @@ impl Restrictions {
     pub fn adopt(&self, revision: i64, rooms: &BTreeMap<String, Room>) {
         if let Some(sharded) = self.shards() {
             sharded.adopt(revision, rooms);
+        }
+    }
+
+    /// Every node that can still revoke tells the filters, so this node may come to believe its own.
+    pub fn allow_filter(&self) {
+        if let View::Sharded(_, own) = &self.view {
+            own.allow_marks();
+        }
+    }
+
+    /// For a node that answers no more requests.
+    pub async fn leave(&self) {
+        if let View::Sharded(_, own) = &self.view {
+            own.leave().await;
+        }
+    }
+
+    /// Sets the filter's gauges.
+    pub fn measure(&self) {
+        if let View::Sharded(_, own) = &self.view {
+            own.filter().measure();
         }
     }
 
@@ -182,6 +242,11 @@ impl Restrictions {
     /// Lets the views drop entries made before `time`.
     pub fn forget_before(&self, time: Time) {
         self.horizon.store(time, Ordering::Relaxed);
+    }
+
+    /// Restrictions made before this time cover only expired tokens.
+    pub(crate) fn horizon(&self) -> Time {
+        self.horizon.load(Ordering::Relaxed)
     }
 
     /// A node that has just started in a new room has nothing to answer from if the database pauses. Shards that
@@ -199,7 +264,7 @@ impl Restrictions {
     pub fn report(&self) -> RoomReport {
         match &self.view {
             View::Local(local) => RoomReport { lag: local.lag().map(|lag| lag.as_secs_f64()), shards: Vec::new() },
-            View::Sharded(sharded) => sharded.report(),
+            View::Sharded(sharded, _) => sharded.report(),
         }
     }
 }

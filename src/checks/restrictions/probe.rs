@@ -30,6 +30,11 @@ impl Names {
         self.0.iter().map(|(name, _)| name.as_str())
     }
 
+    /// Each with the generation that the token carries.
+    pub fn with_generations(&self) -> impl Iterator<Item = (&str, i64)> {
+        self.0.iter().map(|(name, generation)| (name.as_str(), *generation))
+    }
+
     /// `threshold` is asked about every name, in order.
     pub fn is_revoked(&self, mut threshold: impl FnMut(&str) -> Option<i64>) -> bool {
         let ended = self.0.iter().filter(|(name, generation)| threshold(name).is_some_and(|least| *generation < least));

@@ -18,7 +18,8 @@ use signet_store::restrictions::{Entry, PAGE};
 use tokio_util::task::AbortOnDropHandle;
 use utoipa::ToSchema;
 
-use super::follower::{Follower, LogReader};
+use super::follower::Follower;
+use super::log::LogReader;
 use super::placement::Placement;
 use super::probe::{Names, Probe};
 use super::reading::{FRESH, Horizon, OUTLAST_MARKS, Reading, Readings};

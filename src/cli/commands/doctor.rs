@@ -124,7 +124,7 @@ async fn nodes(config: &Config, store: &Store) -> Result<(String, Vec<NodeRow>)>
 }
 
 fn unfinished_upgrade(state: &State, live: &[NodeRow]) -> Option<String> {
-    (state.level() < level::CURRENT).then(|| match level::older_nodes(live).join(", ") {
+    (state.level() < level::CURRENT).then(|| match level::older_nodes(live, level::CURRENT).join(", ") {
         names if names.is_empty() => "once you won't go back to the old release: signet cluster finish-upgrade".into(),
         names => format!("these nodes still run an older release: {names}"),
     })

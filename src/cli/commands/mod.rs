@@ -4,6 +4,7 @@ mod api;
 mod audit;
 mod client;
 mod cluster;
+mod daemon;
 mod doctor;
 mod duration;
 mod flags;
@@ -16,6 +17,7 @@ mod provider;
 mod recover_admin;
 mod serve;
 mod setting;
+mod sidecar;
 mod transfer;
 mod user;
 
@@ -31,6 +33,8 @@ use crate::config::Sources;
 enum Command {
     /// Run a node
     Serve(Sources),
+    /// Check tokens beside a service, with no round trip to the cluster
+    Sidecar(sidecar::Options),
     /// Manage users and their sessions
     User(Remotely<user::Action>),
     /// Manage registered applications
@@ -84,6 +88,7 @@ pub fn run() -> Result<()> {
     tokio::runtime::Runtime::new()?.block_on(async {
         match command {
             Command::Serve(sources) => serve::run(&sources).await,
+            Command::Sidecar(options) => sidecar::run(options).await,
             Command::User(command) => command.run(user::run).await,
             Command::Client(command) => command.run(client::run).await,
             Command::Provider(command) => command.run(provider::run).await,

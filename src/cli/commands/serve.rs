@@ -6,12 +6,8 @@ use anyhow::Result;
 use secrecy::ExposeSecret;
 use signet_api::Server;
 use signet_model::issuer::Issuer;
-use tokio::signal::unix::{SignalKind, signal};
-use tracing::Level;
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::layer::SubscriberExt;
-use tracing_subscriber::util::SubscriberInitExt;
 
+use super::daemon::{start_logging, stop_signal};
 use super::output::print;
 use crate::config::{Config, Sources};
 use crate::node::Node;
@@ -20,12 +16,13 @@ use crate::node::data_dir::DataDir;
 
 pub async fn run(sources: &Sources) -> Result<()> {
     let config = Config::load(sources)?;
-    start_logging(&config);
+    start_logging(config.log_level, config.json_logs);
     for warning in &config.warnings {
         tracing::warn!("{warning}");
     }
-    let server = Server::bind(config.listen, config.ops_listen, config.tls.clone())?;
-    let [public, ops] = server.addresses()?;
+    let server = Server::bind(config.listen, Some(config.ops_listen), config.tls.clone())?;
+    let (public, ops) = server.addresses()?;
+    let ops = ops.unwrap_or(config.ops_listen);
     let issuer = config.issuer.clone().unwrap_or_else(|| Issuer::of_socket(public, config.tls.is_some()));
     let url = match config.tls {
         // The certificate is for the public name.
@@ -34,7 +31,7 @@ pub async fn run(sources: &Sources) -> Result<()> {
     };
 
     let node = Node::start(&config, &issuer, |admin| drop(print(&credentials(admin, &url)))).await?;
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let signalled = stop_signal()?;
     DataDir::at(&config.data_dir).keep_url(&url)?;
     let listening = Issuer::of_socket(public, config.tls.is_some()).url;
     print(&format!("Signet is listening on {listening}\n  issuer   {}\n  metrics  http://{ops}/metrics", issuer.url))?;
@@ -43,10 +40,7 @@ pub async fn run(sources: &Sources) -> Result<()> {
     let services = &node.parts.services;
     let pages = signet_pages::routes(services).merge(signet_console::routes(services));
     let stop = async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
+        signalled.await;
         tracing::info!("draining");
         // Not ready, but still serving, so that load balancers turn away first.
         services.mirror.health.start_draining();
@@ -77,20 +71,4 @@ pub fn credentials(admin: &FirstAdmin, url: &str) -> String {
         secret.unwrap_or("(as in admin_secret)"),
         secret.unwrap_or("\"$SIGNET_ADMIN_SECRET\""),
     )
-}
-
-fn start_logging(config: &Config) {
-    // Libraries stay quiet: their debug lines may hold what they were given, and the cluster crate speaks for Raft.
-    let targets = Targets::new()
-        .with_default(Level::WARN.min(config.log_level))
-        .with_target("signet", config.log_level)
-        .with_target("openraft", LevelFilter::OFF)
-        .with_target("sqlx", Level::ERROR);
-    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    let registry = tracing_subscriber::registry().with(targets);
-    if config.json_logs {
-        registry.with(lines.json().flatten_event(true)).init();
-    } else {
-        registry.with(lines).init();
-    }
 }

@@ -46,6 +46,7 @@ pub struct Config {
     pub previous_secret: Option<SecretString>,
     pub redis_urls: Vec<ShardUrl>,
     pub room: String,
+    pub local_filter: bool,
     pub cluster_listen: SocketAddr,
     pub cluster_advertise: String,
     pub trusted_proxies: Vec<IpNet>,
@@ -131,14 +132,19 @@ impl Given {
     }
 
     fn networks(&self, name: &str) -> Result<Option<Vec<IpNet>>> {
-        let network = |text: &str| text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).ok();
-        self.read(name, "`none`, `anywhere`, or a list of addresses or CIDRs such as 10.0.0.0/8", |text| {
-            match text.to_lowercase().as_str() {
-                "none" => Some(Vec::new()),
-                "anywhere" => ["0.0.0.0/0", "::/0"].into_iter().map(network).collect(),
-                _ => list(text).map(network).collect(),
-            }
-        })
+        self.read(name, NETWORKS, networks)
+    }
+}
+
+/// What `networks` reads.
+pub const NETWORKS: &str = "`none`, `anywhere`, or a list of addresses or CIDRs such as 10.0.0.0/8";
+
+pub fn networks(text: &str) -> Option<Vec<IpNet>> {
+    let network = |text: &str| text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).ok();
+    match text.to_lowercase().as_str() {
+        "none" => Some(Vec::new()),
+        "anywhere" => ["0.0.0.0/0", "::/0"].into_iter().map(network).collect(),
+        _ => list(text).map(network).collect(),
     }
 }
 
@@ -185,6 +191,9 @@ impl Config {
             secret: given.secret("secret", 32)?,
             previous_secret: given.secret("previous_secret", 32)?,
             room: given.0.get("room").map_or("main", |room| room.trim()).into(),
+            local_filter: given
+                .word("local_filter", "true or false", &[("true", true), ("false", false)])?
+                .unwrap_or(true),
             cluster_listen,
             cluster_advertise: given
                 .read("cluster_advertise", "a host and a port, such as node-1.internal:7946", host_and_port)?

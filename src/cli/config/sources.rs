@@ -37,6 +37,7 @@ const SETTINGS: &[Setting] = &[
     setting("previous_secret", "SECRET", "Also accepted, so that secret can change by rolling restarts"),
     setting("redis_urls", "URLS", "The room's first shard list; without it the node must run alone"),
     setting("room", "NAME", "Machine room [default: main]"),
+    setting("local_filter", "BOOL", "Spare the shards most questions with a filter in the node [default: true]"),
     setting("cluster_listen", "ADDRESS", "Address for peer traffic, with Redis [default: 127.0.0.1:7946]"),
     setting("cluster_advertise", "HOST:PORT", "Where peers reach this node [default: cluster_listen]"),
     setting("trusted_proxies", "CIDRS", "Whose X-Forwarded-For is believed [default: none; must be stated with Redis]"),
@@ -190,6 +191,7 @@ fn read_file(path: &Path) -> Result<HashMap<String, String>> {
     let scalar = |value: &toml::Value| match value {
         toml::Value::String(text) => Some(text.clone()),
         toml::Value::Integer(number) => Some(number.to_string()),
+        toml::Value::Boolean(flag) => Some(flag.to_string()),
         _ => None,
     };
     let entry = |(name, value): (String, toml::Value)| {
@@ -205,8 +207,9 @@ fn read_file(path: &Path) -> Result<HashMap<String, String>> {
             }
             value => scalar(value),
         };
-        let text =
-            text.with_context(|| format!("{name} must be text in quotes, a whole number, or a list of those"))?;
+        let text = text.with_context(|| {
+            format!("{name} must be text in quotes, a whole number, true or false, or a list of those")
+        })?;
         // In data_dir, for one, it would start an empty deployment beside the real one. A secret may hold anything.
         let is_secret = SETTINGS.iter().any(|setting| setting.name == name && setting.value == "SECRET");
         if !is_secret && text.contains(ODD_SPACES) {

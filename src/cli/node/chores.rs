@@ -9,6 +9,7 @@ use signet_base::clock;
 use signet_base::error::{Error, Result};
 use signet_checks::control::Control;
 use signet_checks::deployment::Deployment;
+use signet_checks::level;
 use signet_checks::mirror::Mirror;
 use signet_checks::restrictions::Restrictions;
 use signet_identity::mail::Outbox;
@@ -54,7 +55,7 @@ const CHORES: [(&str, Duration, Chore); 9] = [
         .boxed()
     }),
     ("cleaning up", SELDOM, |Parts { store, restrictions, services, .. }| {
-        services.verifier.drop_expired(clock::now());
+        services.verifier.signatures.drop_expired(clock::now());
         clean_up(store, restrictions, &services.mirror, &services.deployment).boxed()
     }),
 ];
@@ -86,7 +87,12 @@ async fn follow_control(control: Arc<Control>, restrictions: Arc<Restrictions>) 
     let mut documents = control.plane.watch();
     loop {
         match control.absorb() {
-            Ok(snapshot) => restrictions.adopt(snapshot.revision, &snapshot.state.rooms),
+            Ok(snapshot) => {
+                restrictions.adopt(snapshot.revision, &snapshot.state.rooms);
+                if snapshot.state.level() >= level::FILTERS {
+                    restrictions.allow_filter();
+                }
+            }
             Err(error) => tracing::error!(%error, "can't read the new keys and settings"),
         }
         if documents.changed().await.is_err() {

@@ -32,6 +32,7 @@ impl Gauges {
         let Mirror { health, control, .. } = &*self.mirror;
         let (report, raft, pool) = (self.restrictions.report(), control.plane.status(), self.store.pool_use());
         METRICS.restriction_lag.set(report.lag.unwrap_or(f64::INFINITY));
+        self.restrictions.measure();
         METRICS.shard_up.reset();
         METRICS.shard_lag.reset();
         for shard in report.shards {

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use anyhow::Context;
 use signet_base::clock;
 use signet_checks::control::Control;
-use signet_checks::level;
+
 use signet_checks::restrictions::Room;
 use signet_cluster::{Disk, Options, Secrets};
 use signet_identity::mail::Mailer;
@@ -55,9 +55,8 @@ impl Node {
             let mailer = config.mail.as_ref().map(Mailer::new).transpose()?;
             let control = start_control(config, disk, secrets, &reserved).await?;
             // A new deployment starts at this level, and whoever raised an old one may have died halfway.
-            if control.peek().state.level() == level::CURRENT {
-                store.shut_out_older_releases().await?;
-            }
+            let level = control.peek().state.level();
+            store.shut_out_releases_below(level).await?;
             let (deployment, first_admin) = admin::set_up(&store, &hasher, config, clock::now()).await?;
             if let Some(first_admin) = first_admin {
                 show(&first_admin);
@@ -96,6 +95,7 @@ impl Node {
 
     pub async fn stop(mut self) {
         self.chores.shutdown().await;
+        self.parts.restrictions.leave().await;
         self.parts.services.mirror.control.plane.shutdown().await;
         self.presence.leave().await;
         let _ = tokio::time::timeout(std::time::Duration::from_secs(1), self.parts.store.close()).await;

@@ -5,10 +5,12 @@ use std::sync::Arc;
 use signet_api::{All, Networks, Scrape, Services};
 use signet_checks::control::Control;
 use signet_checks::deployment::Deployment;
+use signet_checks::feed::Feed;
 use signet_checks::health::Health;
 use signet_checks::mirror::Mirror;
-use signet_checks::restrictions::Restrictions;
+use signet_checks::restrictions::{Membership, Restrictions};
 use signet_checks::reviews::Reviews;
+use signet_checks::signatures::Signatures;
 use signet_checks::verifier::Verifier;
 use signet_fetch::Fetcher;
 use signet_identity::accounts::Accounts;
@@ -61,10 +63,15 @@ impl Parts {
         let health = Health::start(store.clone(), reserved.clone());
         let restrictions = Arc::new(match config.redis_urls.is_empty() {
             true => Restrictions::local(&reserved, health.clone()),
-            false => Restrictions::sharded(&reserved, health.clone(), id, &config.room),
+            false => {
+                let filter_at = config.local_filter.then_some(config.cluster_advertise.as_str());
+                let membership = Membership { room: &config.room, plane: control.plane.clone(), filter_at };
+                Restrictions::sharded(&reserved, health.clone(), id, membership)
+            }
         });
         let mirror = make!(Mirror: store, health, control);
-        let verifier = make!(Verifier: issuer, mirror, restrictions);
+        let signatures = Arc::<Signatures>::default();
+        let verifier = make!(Verifier: issuer, mirror, restrictions, signatures);
         let reviews = make!(Reviews: store, mirror, restrictions);
         let deployment = make!(Deployment: store, mirror, restrictions, reviews, config.room, config.redis_urls);
         let graph = make!(Graph: store, control, restrictions, reviews);
@@ -73,7 +80,7 @@ impl Parts {
         let (upstreams, directories) = (make!(Upstreams: control, fetcher, issuer), make!(Directories: control));
         let entrance = make!(Entrance: store, mirror, restrictions, hasher, throttle, directories, people);
         let factors = make!(Factors: store, restrictions, deployment);
-        let mint = make!(Mint: store, issuer);
+        let mint = make!(Mint: store, issuer, signatures);
         let sessions = make!(Sessions: store, mirror, restrictions, mint);
         let (directory, failures) = (make!(Directory: mirror, fetcher), make!(Failures: store, mirror));
         let assertions = make!(Assertions: store, mirror, issuer, fetcher);
@@ -93,6 +100,7 @@ impl Parts {
             syncs: make!(Syncs: people, directories),
             journeys: make!(Journeys: store, upstreams, people),
             scim: make!(Scim: store, restrictions, people),
+            feed: make!(Feed: store, issuer, mirror, restrictions),
             mirror: mirror.clone(),
             people,
             issuer,

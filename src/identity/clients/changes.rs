@@ -8,6 +8,7 @@ use serde_json::Value;
 use signet_base::error::{Error, Result};
 use signet_base::secret::{self, Hashed};
 use signet_checks::deployment::Deployment;
+use signet_checks::level;
 use signet_checks::mirror::Mirror;
 use signet_checks::restrictions::Restrictions;
 use signet_checks::reviews::{ReviewKind, Reviews};
@@ -54,7 +55,7 @@ impl Clients {
         let secret = spec.has_secret().then(secret::new_secret);
         let mut detail = spec.name.clone();
         if spec.outgrows_the_first_release() {
-            self.deployment.require_level(actor).await?;
+            self.deployment.require_level(level::RULES, actor).await?;
             let protections = given.iter().filter(|(name, _)| PROTECTIONS.contains(&name.as_str()));
             detail.extend(protections.map(|(name, value)| format!(", {}", with_value(name, value))));
         }
@@ -78,7 +79,7 @@ impl Clients {
         let wanted = self.get(id)?.spec.changed(changes)?;
         check_keys(&wanted)?;
         if wanted.outgrows_the_first_release() {
-            self.deployment.require_level(actor).await?;
+            self.deployment.require_level(level::RULES, actor).await?;
         }
         let snapshot = self.mirror.control.current();
         let settings = snapshot.settings();

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use signet_base::clock::{self, Time};
 use signet_base::error::Result;
+use signet_checks::signatures::Signatures;
 use signet_model::clients::{ClientSpec, TokenFormat, TokenType};
 use signet_model::fields::Fields;
 use signet_model::issuer::Issuer;
@@ -23,13 +24,14 @@ const STRIDE: i64 = 600;
 pub struct Mint {
     store: Store,
     pub(super) issuer: Arc<Issuer>,
+    signatures: Arc<Signatures>,
     /// For each lifetime, until when tokens may be issued without another write.
     covered: Mutex<HashMap<i64, Time>>,
 }
 
 impl Mint {
-    pub fn new(store: Store, issuer: Arc<Issuer>) -> Self {
-        Self { store, issuer, covered: Mutex::default() }
+    pub fn new(store: Store, issuer: Arc<Issuer>, signatures: Arc<Signatures>) -> Self {
+        Self { store, issuer, signatures, covered: Mutex::default() }
     }
 
     /// The forward-auth cookie. Its key is never published, so no offline verifier can take it for an access token.
@@ -49,14 +51,16 @@ impl Mint {
         self.cover(claims.exp - claims.iat, claims.iat).await?;
         claims.token_use = (client.access_token_typ == TokenType::Jwt).then_some(TokenUse::Access);
         let media_type = claims.token_use.map_or(Kind::Access.media_type(), |_| PLAIN_TYPE);
-        further::fit(further, |further| {
+        let token = further::fit(further, |further| {
             claims.further = (!further.is_empty()).then(|| further.clone().into());
             let signed = jose::sign(keys.active(client.alg)?, media_type, claims)?;
             match client.token_format {
                 TokenFormat::Signed => Ok(signed),
                 TokenFormat::Encrypted => jose::encrypt(keys.active(Algorithm::A256Gcm)?, signed),
             }
-        })
+        })?;
+        self.signatures.vouch_for(&token, claims.exp);
+        Ok(token)
     }
 
     /// Every token passes here, so this is also where a node with a wrong clock stops.

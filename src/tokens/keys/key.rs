@@ -31,6 +31,8 @@ enum Private {
     Ed25519(Ed25519KeyPair),
     Hmac(Box<hmac::Key>),
     Aes(RandomizedNonceKey),
+    /// Only the public half is here.
+    Absent,
 }
 
 type Failure = Box<dyn std::error::Error>;
@@ -92,6 +94,21 @@ impl Key {
         Ok(Self { kid: kid.into(), algorithm, jwk, private, verifier })
     }
 
+    /// Reads back a `jwk`. The key that comes of it can only verify.
+    pub(super) fn of_public(jwk: &Value) -> Option<Self> {
+        use jsonwebtoken::Algorithm as Jws;
+        let bytes = |name: &str| secret::decode(jwk[name].as_str()?);
+        let algorithm = Algorithm::ALL.into_iter().find(|algorithm| jwk["alg"] == algorithm.as_str())?;
+        let verifier = match algorithm {
+            Algorithm::Es256 => (DecodingKey::from_ec_der(&[vec![4], bytes("x")?, bytes("y")?].concat()), Jws::ES256),
+            Algorithm::Rs256 => (DecodingKey::from_rsa_raw_components(&bytes("n")?, &bytes("e")?), Jws::RS256),
+            Algorithm::EdDsa => (DecodingKey::from_ed_der(&bytes("x")?), Jws::EdDSA),
+            Algorithm::Hs256 | Algorithm::A256Gcm => return None,
+        };
+        let (kid, jwk) = (jwk["kid"].as_str()?.into(), Some(jwk.clone()));
+        Some(Self { kid, algorithm, jwk, private: Private::Absent, verifier: Some(verifier) })
+    }
+
     /// The signature, in base64url.
     pub fn sign(&self, message: &[u8]) -> Result<String> {
         let random = SystemRandom::new();
@@ -104,7 +121,7 @@ impl Key {
             }
             Private::Ed25519(pair) => Ok(encode(pair.sign(message))),
             Private::Hmac(key) => Ok(encode(hmac::sign(key, message))),
-            Private::Aes(_) => Err(Error::internal("an encryption key can't sign")),
+            Private::Aes(_) | Private::Absent => Err(Error::internal("this key can't sign")),
         }
     }
 

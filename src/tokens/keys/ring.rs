@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
+use serde_json::Value;
 use signet_base::clock::Time;
 use signet_base::error::{Error, Result};
 use signet_base::secret;
@@ -16,7 +16,7 @@ pub struct KeyRing {
     active: Vec<Arc<Key>>,
     /// When this node stopped signing with each key, which an outage can make later than the rotation itself.
     last_used: foldhash::HashMap<String, Time>,
-    jwks: String,
+    public: Vec<Value>,
 }
 
 impl KeyRing {
@@ -40,7 +40,13 @@ impl KeyRing {
         let mut last_used = before.map(|ring| ring.last_used.clone()).unwrap_or_default();
         last_used.extend(before.iter().flat_map(|ring| &ring.active).map(|key| (key.kid.to_string(), now)));
         last_used.retain(|kid, _| trusted.contains_key(kid));
-        Ok(Self { trusted, active, last_used, jwks: json!({ "keys": public }).to_string() })
+        Ok(Self { trusted, active, last_used, public })
+    }
+
+    /// A ring that can only verify. A key of a kind that it doesn't know is left out.
+    pub fn of_public(public: Vec<Value>) -> Self {
+        let trusted = public.iter().filter_map(Key::of_public).map(|key| (key.kid.to_string(), key.into())).collect();
+        Self { trusted, active: Vec::new(), last_used: Default::default(), public }
     }
 
     /// Next keys count: another node may have begun to sign with one before this node hears of the rotation.
@@ -57,8 +63,8 @@ impl KeyRing {
         self.last_used.get(kid).is_some_and(|used| *used >= time)
     }
 
-    /// The JWK set of RFC 7517. Symmetric keys are never in it.
-    pub fn jwks(&self) -> &str {
-        &self.jwks
+    /// As JWKs (RFC 7517). Symmetric keys are never among them.
+    pub fn public(&self) -> &[Value] {
+        &self.public
     }
 }

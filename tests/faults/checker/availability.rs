@@ -3,7 +3,7 @@
 use super::{BETWEEN_ROOMS, RESUME_WITHIN, Rule, Violation};
 use crate::history::State::{
     ClockInDoubt, ClockWrong, Cut, DatabaseInDoubt, Down, LeaderInDoubt, OtherRoomLost, OtherRoomReturning, RoomCut,
-    ShardsInDoubt, Stall,
+    ShardsInDoubt, SidecarInDoubt, Stall,
 };
 use crate::history::{Call, History, Op, Span, Time, Way};
 
@@ -35,7 +35,7 @@ pub fn judge(history: &History, op: &Op) -> Option<Rule> {
         let expected = matches!((&op.call, op.status), (Call::Revoke(..), 404) | (Call::CreateUser(_), 409));
         return (!expected && !op.refused()).then_some(Rule::UnexpectedAnswer);
     }
-    if during(&[Down, DatabaseInDoubt, Stall]) {
+    if during(&[Down, DatabaseInDoubt, Stall]) || (op.place.sidecar && during(&[SidecarInDoubt])) {
         return None;
     }
     match op.call {

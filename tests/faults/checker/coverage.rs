@@ -27,6 +27,12 @@ impl Coverage {
             ("good tokens accepted".into(), good.len(), 200),
             ("revoked tokens refused".into(), revoked.len(), 200),
         ];
+        let at_the_sidecar = |ops: &[&Op]| ops.iter().filter(|op| op.place.sidecar).count();
+        counts.push((
+            "verdicts of each kind at the sidecar".into(),
+            at_the_sidecar(&good).min(at_the_sidecar(&revoked)),
+            20,
+        ));
         for way in Way::ALL {
             let refusals = revoked.iter().filter(|op| revocations.binding(op).any(|it| it.way == way));
             counts.push((format!("refusals after {way:?}"), refusals.count(), 1));

@@ -18,6 +18,8 @@ use crate::history::{History, Op, Time};
 
 /// P2: how long another room may go on accepting a revoked token.
 const BETWEEN_ROOMS: Time = 2.0;
+/// P10: how long a sidecar may.
+const AT_A_SIDECAR: Time = 3.0;
 /// P8: how long sign-ins may pause when a room is lost.
 pub const RESUME_WITHIN: Time = 15.0;
 
@@ -25,6 +27,7 @@ pub const RESUME_WITHIN: Time = 15.0;
 pub enum Rule {
     RevokedInRoom,
     RevokedElsewhere,
+    RevokedAtSidecar,
     GoodRefused,
     VerificationFailed,
     RequestFailed,
@@ -75,6 +78,7 @@ impl Rule {
         match self {
             Self::RevokedInRoom => "P1: accepted after its revocation was acknowledged in the same room",
             Self::RevokedElsewhere => "P2: accepted more than 2 s after its revocation was acknowledged",
+            Self::RevokedAtSidecar => "P10: a sidecar accepted it more than 3 s after its revocation was acknowledged",
             Self::GoodRefused => "P3 to P7: refused, though nothing can have revoked it",
             Self::VerificationFailed => "P3, P8: a verification failed on a running node whose database was up",
             Self::RequestFailed => "P3, P8: a request failed on a running node whose database was up",

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::once::{self, Lateness};
-use super::{BETWEEN_ROOMS, Rule, Violation};
-use crate::history::{Call, Credential, History, NEVER, Op, Span, State, Way};
+use super::{AT_A_SIDECAR, BETWEEN_ROOMS, Rule, Violation};
+use crate::history::{Call, Credential, History, NEVER, Op, Place, Span, State, Way};
 
 #[derive(Clone, Copy)]
 pub struct Revocation<'a> {
@@ -58,7 +58,9 @@ impl<'a> Revocations<'a> {
             return None;
         }
         self.binding(op).find_map(|Revocation { op: revocation, .. }| {
-            let rule = if !op.stale {
+            let rule = if !op.stale && op.place.sidecar {
+                Rule::RevokedAtSidecar
+            } else if !op.stale {
                 if revocation.place.room == op.place.room { Rule::RevokedInRoom } else { Rule::RevokedElsewhere }
             } else if op.span.from > revocation.span.to + self.history.terms.outage_grace {
                 Rule::PastGrace
@@ -75,7 +77,11 @@ impl<'a> Revocations<'a> {
     pub fn binding(&self, op: &'a Op) -> impl Iterator<Item = Revocation<'a>> {
         op.credential().into_iter().flat_map(move |credential| {
             self.naming(credential).filter(move |it| {
-                let delay = if it.op.place.room == op.place.room { 0.0 } else { BETWEEN_ROOMS };
+                let delay = match op.place {
+                    Place { sidecar: true, .. } => AT_A_SIDECAR,
+                    Place { room, .. } if room == it.op.place.room => 0.0,
+                    _ => BETWEEN_ROOMS,
+                };
                 let covers = !it.way.spares_later_sign_ins() || credential.born.to < it.op.span.from;
                 it.acknowledged && covers && it.op.span.to + delay < op.span.from
             })

@@ -17,7 +17,7 @@ fn credential(name: &str, family: &str) -> Arc<Credential> {
 
 /// On node 0 of room 0, and over in a tenth of a second.
 fn op(from: Time, call: Call, status: u16) -> Op {
-    let (span, place) = (Span { from, to: from + 0.1 }, Place { room: 0, node: Some(0) });
+    let (span, place) = (Span { from, to: from + 0.1 }, Place { room: 0, node: Some(0), sidecar: false });
     Op { span, place, call, status, stale: false, said: String::new() }
 }
 
@@ -49,7 +49,7 @@ fn keys(at: Time, activations: &[i64]) -> Op {
 }
 
 fn elsewhere(op: Op) -> Op {
-    Op { place: Place { room: 1, node: Some(1) }, ..op }
+    Op { place: Place { room: 1, node: Some(1), sidecar: false }, ..op }
 }
 
 fn until(to: Time, op: Op) -> Op {
@@ -84,6 +84,15 @@ fn an_acknowledged_revocation_binds_its_room_at_once() {
 fn other_rooms_have_two_seconds() {
     finds(&[], &[elsewhere(revoke(5.0, Way::Disable, 200)), verify(7.0, 200)], &[]);
     finds(&[RevokedElsewhere], &[elsewhere(revoke(5.0, Way::Disable, 200)), verify(7.2, 200)], &[]);
+}
+
+#[test]
+fn a_sidecar_has_three_seconds_and_may_fail_only_while_it_is_cut_off() {
+    let beside = |op: Op| Op { place: Place { sidecar: true, ..op.place }, ..op };
+    let cut = [(SidecarInDoubt, 0.0, 20.0)];
+    finds(&[], &[revoke(5.0, Way::Disable, 200), beside(verify(8.0, 200)), beside(verify(9.0, 503))], &cut);
+    finds(&[RevokedAtSidecar], &[revoke(5.0, Way::Disable, 200), beside(verify(8.2, 200))], &cut);
+    finds(&[VerificationFailed; 2], &[verify(9.0, 503), beside(verify(21.0, 503))], &cut);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 
 mod clock;
 mod database;
+mod filter;
 mod node;
 mod room;
 mod shard;
@@ -24,6 +25,11 @@ pub enum Fault {
     AllNodesReplaced,
     ClockAhead,
     ClockBehind,
+    NodePausedPastItsMark,
+    NodeCutOffFromPeers,
+    NodeJoins,
+    OldNodeJoins,
+    SidecarCutOff,
     ShardKilled,
     ShardFrozen,
     ShardFlushed,
@@ -69,6 +75,11 @@ impl Fault {
             Self::AllNodesReplaced => it.replace_all_nodes().await,
             Self::ClockAhead => it.misset_clock(3600).await,
             Self::ClockBehind => it.misset_clock(-3600).await,
+            Self::NodePausedPastItsMark => it.pause_node_past_its_mark().await,
+            Self::NodeCutOffFromPeers => it.part_node_from_peers().await,
+            Self::NodeJoins => it.join_amid_revocations(false).await,
+            Self::OldNodeJoins => it.join_amid_revocations(true).await,
+            Self::SidecarCutOff => it.cut_off_sidecar().await,
             Self::ShardKilled => it.kill_shards(false).await,
             Self::AllShardsDown => it.kill_shards(true).await,
             Self::ShardFrozen => it.freeze_shard().await,

@@ -109,6 +109,8 @@ impl Member {
         let peers = (0..MEMBERS).filter(|&peer| peer != index).map(|peer| format!("{}:{group_port}", proxy_ip(peer)));
         let server = mariadb::prepare(dir.path(), &port).await.args([
             "--wsrep-on=ON".into(),
+            // As in deploy/machines/galera.cnf.
+            "--wsrep-slave-threads=4".into(),
             "--binlog-format=ROW".into(),
             "--innodb-autoinc-lock-mode=2".into(),
             format!("--wsrep-provider={PROVIDER}"),

@@ -16,8 +16,10 @@ mod port;
 mod process;
 mod program;
 mod redis;
+mod release;
 mod reply;
 mod scripts;
+mod sidecar;
 mod visitor;
 mod wait;
 
@@ -36,8 +38,10 @@ pub use port::Port;
 pub use process::Process;
 pub use program::{Output, Program};
 pub use redis::{Redis, RedisBuilder, on_valkey};
+pub use release::{first_release, release};
 pub use reply::{Fetch, Reply};
 pub use scripts::{javascript, pass_cases, python};
+pub use sidecar::Sidecar;
 pub use visitor::{Visitor, between, totp};
 pub use wait::{PATIENCE, eventually, eventually_some, unix_time};
 

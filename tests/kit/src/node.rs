@@ -186,12 +186,9 @@ impl Node {
         self.edit(|program| with_clock_offset(program, self.setup.dir(), seconds));
     }
 
-    /// Runs another build of Signet from the next start on.
-    pub fn replace_binary(&self, binary: &str) {
-        self.edit(|mut program| {
-            program.path = binary.into();
-            program
-        });
+    /// Runs another build of Signet from the next start on. Returns the one before.
+    pub fn replace_binary(&self, binary: &str) -> String {
+        std::mem::replace(&mut self.program.lock().path, binary.into()).display().to_string()
     }
 
     /// Kills the node if it still runs, and starts it on the same ports and disk without waiting for it.
@@ -229,13 +226,17 @@ impl Node {
 
     /// The sum of the series called `name` that have all of `labels`, each written like `status="200"`.
     pub async fn metric(&self, name: &str, labels: &[&str]) -> f64 {
-        let text = self.metrics().await;
-        let samples = text.lines().filter_map(|line| line.strip_prefix(name)?.rsplit_once(' '));
-        samples
-            .filter(|(series, _)| series.is_empty() || series.starts_with('{'))
-            .filter(|(series, _)| labels.iter().all(|label| series.contains(label)))
-            .map(|(_, value)| value.parse::<f64>().expect("a number"))
-            .sum()
+        sum_of(&self.metrics().await, name, labels)
+    }
+
+    /// How many checks for a revocation the `filter`, a `shard` or the `database` has answered.
+    pub async fn lookups(&self, by: &str) -> f64 {
+        self.metric("signet_restriction_lookups_total", &[&format!("answered_by=\"{by}\"")]).await
+    }
+
+    /// Waits until the node believes its own filter.
+    pub async fn filter_is_up(&self) {
+        self.process.wait_until(|| async { self.metric("signet_filter_up", &[]).await == 1.0 }).await;
     }
 
     /// `signet ARGS`, aimed at this node's admin API from elsewhere.
@@ -260,6 +261,15 @@ impl Deref for Node {
     fn deref(&self) -> &Api {
         &self.setup.api
     }
+}
+
+pub(crate) fn sum_of(text: &str, name: &str, labels: &[&str]) -> f64 {
+    let samples = text.lines().filter_map(|line| line.strip_prefix(name)?.rsplit_once(' '));
+    samples
+        .filter(|(series, _)| series.is_empty() || series.starts_with('{'))
+        .filter(|(series, _)| labels.iter().all(|label| series.contains(label)))
+        .map(|(_, value)| value.parse::<f64>().expect("a number"))
+        .sum()
 }
 
 fn variable(setting: &str) -> String {

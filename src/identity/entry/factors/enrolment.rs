@@ -3,6 +3,7 @@
 use secrecy::SecretString;
 use signet_base::error::{Error, Result};
 use signet_base::seal::Seal;
+use signet_checks::level;
 use signet_model::audit::Actor;
 use signet_model::fields::check_text;
 use signet_model::users::{FactorKind, Methods, Proof, Tokens, User};
@@ -130,7 +131,7 @@ impl Factors {
     async fn add(&self, actor: &Actor, who: Enroller<'_>, new: Factor, method: Methods) -> Result<Enrolment> {
         let (user_id, actor) = (&who.user().id, actor.named(&who.user().id));
         // An older node would let the person in by their password alone.
-        Box::pin(self.deployment.require_level(&actor)).await?;
+        Box::pin(self.deployment.require_level(level::RULES, &actor)).await?;
         let (codes, mut recovery_codes) = recovery::generate(user_id, actor.now);
         let edit = |user: &mut User, held: &mut Vec<Factor>| {
             let tokens = match who {

@@ -26,6 +26,8 @@ pub struct Plan {
     pub spare_shards: usize,
     /// How many seconds every other node's clock is ahead.
     pub skew: i64,
+    /// Whether the node of this number keeps a filter.
+    pub filters: fn(usize) -> bool,
 }
 
 /// Nodes are numbered through all rooms.
@@ -58,8 +60,9 @@ enum Store {
 }
 
 impl Plan {
-    pub const ONE_ROOM: Self = Self { galera: false, nodes: 3, shards: 3, spare_shards: 0, skew: 0 };
-    pub const THREE_ROOMS: Self = Self { galera: true, nodes: 2, shards: 2, spare_shards: 0, skew: 0 };
+    pub const ONE_ROOM: Self = Self { galera: false, nodes: 3, shards: 3, spare_shards: 0, skew: 0, filters: |_| true };
+    pub const THREE_ROOMS: Self =
+        Self { galera: true, nodes: 2, shards: 2, spare_shards: 0, skew: 0, filters: |_| true };
 
     fn skew_of(self, node: usize) -> i64 {
         if node % 2 == 1 { self.skew } else { 0 }
@@ -87,6 +90,7 @@ impl Plan {
                 let node = Node::builder(binary).database(&database).cluster(&issuer, &urls).set("room", name);
                 let link = Junction::to(node.cluster_address(), &callers, 0..count).await;
                 let node = node.set("cluster_advertise", link.address().to_string());
+                let node = if (self.filters)(number) { node } else { node.set("local_filter", "false") };
                 let skew = self.skew_of(number);
                 builders.push(if skew == 0 { node } else { node.clock_offset(skew) });
                 peers.push(link);
