@@ -18,16 +18,22 @@ pub const MAX_BYTES: usize = 1 << 20;
 const PATIENCE: Duration = Duration::from_secs(30);
 
 pub async fn read(body: Body) -> Result<Bytes, Problem> {
-    let too_large = || Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "the body is over the limit of 1 MiB");
+    read_up_to(MAX_BYTES, body).await
+}
+
+/// `most` is whole MiB.
+pub async fn read_up_to(most: usize, body: Body) -> Result<Bytes, Problem> {
+    let too_large =
+        || Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("the body is over the limit of {} MiB", most >> 20));
     // A body that is a little too large is read anyway, or the caller would see a reset instead of the answer.
-    if body.size_hint().lower() > 4 * MAX_BYTES as u64 {
+    if body.size_hint().lower() > 4 * most as u64 {
         return Err(too_large());
     }
     let mut body = body;
     let read = async {
-        let collected = Limited::new(&mut body, MAX_BYTES).collect().await;
+        let collected = Limited::new(&mut body, most).collect().await;
         if collected.as_ref().is_err_and(|error| error.is::<LengthLimitError>()) {
-            let mut rest = Limited::new(&mut body, 3 * MAX_BYTES);
+            let mut rest = Limited::new(&mut body, 3 * most);
             while let Some(Ok(_)) = rest.frame().await {}
         }
         collected
@@ -40,6 +46,13 @@ pub async fn read(body: Body) -> Result<Bytes, Problem> {
     }
 }
 
+pub fn object(body: &[u8]) -> Result<Fields, Problem> {
+    serde_json::from_slice::<Fields>(body).map_err(|error| {
+        let at = format!("line {}, column {}", error.line(), error.column());
+        Problem::new(StatusCode::BAD_REQUEST, format!("the body must be a JSON object; it goes wrong at {at}"))
+    })
+}
+
 /// A JSON object, whatever the content type says: `curl -d` calls everything a form.
 pub struct JsonBody<T>(pub T);
 
@@ -47,11 +60,7 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for JsonBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
-        let object = serde_json::from_slice::<Fields>(&read(request.into_body()).await?).map_err(|error| {
-            let at = format!("line {}, column {}", error.line(), error.column());
-            Problem::new(StatusCode::BAD_REQUEST, format!("the body must be a JSON object; it goes wrong at {at}"))
-        })?;
-        Ok(Self(fields::read(object)?))
+        Ok(Self(fields::read(object(&read(request.into_body()).await?)?)?))
     }
 }
 

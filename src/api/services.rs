@@ -15,6 +15,7 @@ use signet_identity::consents::Consents;
 use signet_identity::entry::{Entrance, Factors, Journeys, Links, SelfService};
 use signet_identity::grants::{Backchannel, Grants, Sessions};
 use signet_identity::import::Imports;
+use signet_identity::setup::Setup;
 use signet_model::issuer::Issuer;
 use signet_permissions::Permissions;
 use signet_permissions::graph::Graph;
@@ -60,6 +61,7 @@ services! {
     self_service: SelfService,
     links: Links,
     imports: Imports,
+    setup: Setup,
     clients: Clients,
     authenticator: Authenticator,
     directory: Directory,

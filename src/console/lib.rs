@@ -76,6 +76,7 @@ static ROUTES: &[(&str, Handler)] = &[
     ("/admin/users", page!(users::list, accounts)),
     ("/admin/users/new", form!(users::create, accounts, links)),
     ("/admin/users/import", upload!(transfer::import_users, imports)),
+    ("/admin/users/keycloak", upload!(transfer::import_keycloak, imports)),
     ("/admin/users/export", form!(transfer::export_users, imports)),
     ("/admin/user", form!(users::edit, accounts)),
     ("/admin/user/groups", form!(users::groups, graph, accounts)),

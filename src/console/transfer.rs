@@ -12,7 +12,7 @@ use signet_model::described::{Field, Input, optional, required};
 use signet_model::fields::{self, Fields};
 use signet_pages::{Answer, Filled, Visit};
 use signet_permissions::graph::Graph;
-use signet_sheets::{Created, Options, Progress, Report};
+use signet_sheets::{Created, Fault, Options, Progress, Report};
 
 use crate::editor::Editor;
 use crate::fields::{CARRIED, Layout, NO_FIELDS};
@@ -24,10 +24,16 @@ use crate::upload::File;
 const TRIED: &str = "tried";
 const MOST_FAULTS: usize = 100;
 
-const FILE: Field = required("file", Input::File(".csv,.tsv,.txt,text/csv"));
+const FILE: Field = required("file", Input::File(".csv,.tsv,.txt,.xlsx,.ods,.json,text/csv"));
 const ENCODING: Field = optional("encoding", Input::Text);
-const OF_USERS: Layout = Layout::new("import", &[FILE, ENCODING]);
-const OF_PERMISSIONS: Layout = Layout::new("import", &[FILE, ENCODING, optional("widen", Input::Flag)]);
+const COLUMN: Field = optional("column", Input::Lines);
+const LITERAL: Field = optional("literal", Input::Flag);
+const UPDATE: Field = optional("update", Input::Flag);
+const INVITE: Field = optional("invite", Input::Flag);
+const OF_USERS: Layout = Layout::new("import", &[FILE, UPDATE, INVITE, COLUMN, ENCODING, LITERAL]);
+const OF_PERMISSIONS: Layout =
+    Layout::new("import", &[FILE, optional("widen", Input::Flag), COLUMN, ENCODING, LITERAL]);
+const OF_A_REALM: Layout = Layout::new("import", &[FILE, UPDATE, INVITE]);
 const AGAIN: Layout = Layout::new("import", &[FILE]);
 
 /// The key is that of the title, and of the text `key-text`.
@@ -35,6 +41,7 @@ fn page(rows: Rows) -> (Area, &'static str, &'static Layout) {
     match rows {
         Rows::Users => (USERS, "import-users", &OF_USERS),
         Rows::Permissions => (GROUPS, "import-permissions", &OF_PERMISSIONS),
+        Rows::Keycloak => (USERS, "import-keycloak", &OF_A_REALM),
     }
 }
 
@@ -59,6 +66,10 @@ pub async fn import_permissions(imports: &Imports, visit: Visit, posted: Option<
     import(imports, &visit, Rows::Permissions, posted).await
 }
 
+pub async fn import_keycloak(imports: &Imports, visit: Visit, posted: Option<(Filled, File)>) -> Answer {
+    import(imports, &visit, Rows::Keycloak, posted).await
+}
+
 async fn import(imports: &Imports, visit: &Visit, rows: Rows, posted: Option<(Filled, File)>) -> Answer {
     let (area, key, layout) = page(rows);
     let frame = Frame::new(visit, area, visit.t(key));
@@ -66,7 +77,10 @@ async fn import(imports: &Imports, visit: &Visit, rows: Rows, posted: Option<(Fi
         let editor = Editor::new(visit, layout, form.unwrap_or_default(), "import-try");
         editor.task(visit.t(format!("{key}-text")), false).cancel(area.path)
     };
-    let Some((form, file)) = posted else { return frame.form(choose(None)).show() };
+    let Some((form, file)) = posted else {
+        let other = (rows == Rows::Users).then(|| Button::plain("import-keycloak", "/admin/users/keycloak"));
+        return frame.buttons(other).form(choose(None)).show();
+    };
     let (dry_run, mut form) = (form.value(TRIED) != file.digest, Some(form));
     let run = |given| run(imports, rows, visit, &file, given, dry_run);
     let Some((report, options)) = layout.submit(visit, &mut form, run).await? else {
@@ -88,15 +102,14 @@ async fn import(imports: &Imports, visit: &Visit, rows: Rows, posted: Option<(Fi
         Some(bytes) => confirm(&NO_FIELDS, "import-confirm").hidden(CARRIED, secret::encode(bytes)),
         None => confirm(&AGAIN, "import-confirm-large"),
     };
-    let editor = editor
-        .hidden(TRIED, file.digest)
-        .hidden("encoding", options.encoding.unwrap_or_default())
-        .hidden("widen", if options.widen { "on" } else { "" });
+    let chosen = options.pairs().into_iter().filter(|(name, _)| !["dry_run", "column"].contains(name));
+    let editor = editor.hidden(TRIED, file.digest).hidden("column", options.column.join("\n"));
+    let editor = chosen.fold(editor, |editor, (name, value)| editor.hidden(name, value));
     frame.form(editor.cancel(area.path)).show()
 }
 
 fn counts(report: &Report) -> Vec<(&'static str, Cell)> {
-    let Created { users, groups, members, methods, sources, items, links, rules } = report.created;
+    let Created { users, groups, members, methods, sources, items, links, rules, clients } = report.created;
     let created = [
         ("import-new-users", users),
         ("import-new-groups", groups),
@@ -106,29 +119,49 @@ fn counts(report: &Report) -> Vec<(&'static str, Cell)> {
         ("import-new-items", items),
         ("import-new-links", links),
         ("import-new-rules", rules),
+        ("import-new-clients", clients),
+        ("import-updated", report.updated as usize),
+        ("import-invited", report.invited as usize),
     ];
     let mut facts = vec![("import-rows", Cell::Text(report.rows.to_string()))];
     facts.extend(created.into_iter().filter(|(_, n)| *n > 0).map(|(label, n)| (label, Cell::Text(n.to_string()))));
-    if report.created == Created::default() {
+    if facts.len() == 1 {
         facts.push(("import-new", Cell::Words("import-nothing-new")));
     }
     facts
 }
 
 fn with_faults<'a>(visit: &Visit, mut frame: Frame<'a>, report: &Report) -> Frame<'a> {
-    for (key, faults) in [("import-errors", &report.errors), ("import-warnings", &report.warnings)] {
-        if faults.is_empty() {
-            continue;
-        }
+    fn each(faults: &[Fault]) -> Vec<(String, &str)> {
+        faults.iter().map(|fault| (fault.line.to_string(), fault.detail.as_str())).collect()
+    }
+    let lists = [
+        ("import-errors", each(&report.errors)),
+        ("import-warnings", Fault::folded(&report.warnings)),
+        ("import-changes", each(&report.changes)),
+    ];
+    for (key, faults) in lists.into_iter().filter(|(_, faults)| !faults.is_empty()) {
         let mut heading = Heading::new(visit, visit.t(key));
         if faults.len() > MOST_FAULTS {
             heading = heading.about(visit.t_with("import-first-faults", MOST_FAULTS));
         }
-        let shown = faults.iter().take(MOST_FAULTS);
-        let rows = shown.map(|fault| vec![Cell::Code(fault.line.to_string()), Cell::Text(fault.detail.clone())]);
+        let rows = faults
+            .into_iter()
+            .take(MOST_FAULTS)
+            .map(|(lines, detail)| vec![Cell::Code(lines), Cell::Text(detail.into())]);
         frame = frame.with(heading).with(Table::whole(visit, &["line", "detail"], rows));
     }
-    frame
+    if report.left_out.is_empty() {
+        return frame;
+    }
+    let rows = report.left_out.iter().map(|it| {
+        [format!("{} ({})", it.what, it.count), it.names.join(", "), it.advice.into()].map(Cell::Text).into()
+    });
+    frame.with(Heading::new(visit, visit.t("import-left-out"))).with(Table::whole(
+        visit,
+        &["what", "detail", "advice"],
+        rows,
+    ))
 }
 
 /// It asks first, because the file holds every password hash.

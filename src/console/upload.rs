@@ -19,7 +19,7 @@ use signet_sheets::{MAX_BYTES, Upload};
 use crate::fields::{CARRIED, form_of};
 
 const MOST_KEPT_BYTES: usize = 4 << 20;
-const MOST_TEXT_BYTES: usize = 1024;
+const MOST_TEXT_BYTES: usize = 8192;
 const MOST_FIELDS: usize = 16;
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -81,7 +81,7 @@ async fn receive<E>(
         }
         Ok::<_, ()>(chunk)
     });
-    let upload = imports.receive(watched).await?;
+    let upload = imports.receive(MAX_BYTES, watched).await?;
     Ok(File { upload, media_type, digest: secret::encode(digest.finish()), bytes })
 }
 

@@ -7,4 +7,5 @@ pub mod entry;
 pub mod grants;
 pub mod import;
 pub mod mail;
+pub mod setup;
 pub mod throttle;

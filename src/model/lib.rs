@@ -15,4 +15,5 @@ pub mod providers;
 pub mod settings;
 pub mod spelling;
 pub mod users;
-mod values;
+
+pub mod values;

@@ -9,7 +9,8 @@ use signet_base::secret;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::argon::{MEMORY_KIB, Memory, derive};
-use crate::scheme::{Scheme, WRAPPED_MD5};
+use crate::fast::{Pass, WRAPPED, WRAPPED_MD5};
+use crate::scheme::Scheme;
 
 pub const MAX_BYTES: usize = 1024;
 const MIN_CHARACTERS: usize = 8;
@@ -50,23 +51,15 @@ pub fn hash(password: &SecretString, memory: &mut Memory) -> Result<String> {
     hash_bytes(normal_form(password).expose_secret().as_bytes(), memory)
 }
 
-/// A bare MD5 is as good as the password to whoever reads the database, so what rests there is a hash of it.
-pub fn wrap_md5(hex: &str, memory: &mut Memory) -> Result<String> {
-    Ok(format!("{WRAPPED_MD5}{}", hash_bytes(hex.to_ascii_lowercase().as_bytes(), memory)?))
-}
-
-pub fn is_bare_md5(text: &str) -> bool {
-    text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
-}
-
-/// Refuses a hash from elsewhere that a sign-in could not check, or only at too great a cost.
-pub fn check_imported(text: &str) -> Result<()> {
-    Scheme::read(text).map(drop).map_err(|reason| Error::invalid("password_hash", reason))
+/// What is stored for an imported hash that `is_fast`.
+pub fn wrap(fast: &str, memory: &mut Memory) -> Result<String> {
+    let (pass, digest) = Pass::of_bare(fast).ok_or_else(|| Error::internal("only a fast hash is wrapped"))?;
+    Ok(pass.prefix() + &hash_bytes(digest.as_bytes(), memory)?)
 }
 
 /// Whether it is still the hash that was imported, as far as can be told.
 pub fn is_foreign(stored: &str) -> bool {
-    !stored.starts_with(CURRENT) && !stored.starts_with(WRAPPED_MD5)
+    ![CURRENT, WRAPPED_MD5, WRAPPED].iter().any(|start| stored.starts_with(start))
 }
 
 /// Whether checking it takes more memory than a worker keeps.

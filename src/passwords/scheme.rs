@@ -3,28 +3,29 @@
 use std::num::NonZeroU32;
 
 use argon2::{Argon2, Params, PasswordHash, Version};
-use aws_lc_rs::{digest, pbkdf2};
+use aws_lc_rs::{hmac, pbkdf2};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
-use md5::{Digest, Md5};
+
 use signet_base::error::{Error, Result};
 use signet_base::secret;
 
 use crate::argon::{Memory, derive};
-
-/// Goes before the Argon2id hash of an MD5 in lower-case hex.
-pub const WRAPPED_MD5: &str = "$md5";
+use crate::crypt::Crypt;
+use crate::fast::{Pass, WRAPPED_MD5};
 
 // Anyone who knows a user's name can make a node check that user's hash. Each bound is about a second's work, and
 // above what the common frameworks use.
-const MOST_ARGON2_KIB: u32 = 128 << 10;
+const MOST_KIB: u32 = 128 << 10;
 const MOST_ARGON2_KIB_PASSES: u64 = 1 << 20;
+const MOST_SCRYPT_KIB_LANES: u64 = 256 << 10;
 const MOST_BCRYPT_COST: u32 = 14;
 const MOST_PBKDF2_ROUNDS: usize = 3_000_000;
 /// A shorter hash would be matched by chance.
 const FEWEST_BYTES: usize = 16;
 
-const UNKNOWN: &str = "is in no known format; Argon2, bcrypt, PBKDF2 (Django or PHC) and hex MD5 can be imported";
+const UNKNOWN: &str = "is in no known format; Argon2, bcrypt, PBKDF2, scrypt, SHA-crypt, phpass, ASP.NET Identity, \
+    {SSHA} and hex MD5 can be imported";
 
 type Read<T> = Result<T, &'static str>;
 
@@ -41,8 +42,16 @@ pub enum Scheme<'a> {
         salt: Vec<u8>,
         expected: Vec<u8>,
     },
+    Scrypt {
+        params: scrypt::Params,
+        salt: Vec<u8>,
+        expected: Vec<u8>,
+    },
+    Crypt(Crypt<'a>),
     /// The inner scheme, applied to the password's digest in hex.
-    OfDigest(fn(&[u8]) -> Vec<u8>, Box<Self>),
+    OfDigest(Pass, Box<Self>),
+    /// The inner scheme, applied to a MAC of the password in base64.
+    WordPress(Box<Self>),
 }
 
 impl<'a> Scheme<'a> {
@@ -57,16 +66,21 @@ impl<'a> Scheme<'a> {
             (true, "2a" | "2b" | "2y") => read_bcrypt(text),
             (true, "md5") if rest.starts_with("argon2id$") => {
                 let inner = read_argon2(&text[WRAPPED_MD5.len()..])?;
-                Ok(Self::OfDigest(|password| Md5::digest(password).to_vec(), inner.into()))
+                Ok(Self::OfDigest(Pass::MD5, inner.into()))
             }
+            (true, "wrapped") => {
+                let (pass, inner) = Pass::of_wrapped(rest).ok_or(UNKNOWN)?;
+                Ok(Self::OfDigest(pass, read_argon2(inner)?.into()))
+            }
+            (true, "wp") => Ok(Self::WordPress(read_bcrypt(&text["$wp".len()..])?.into())),
+            (true, "P" | "H") => Crypt::phpass(rest).map(Self::Crypt),
+            (true, "5" | "6") => Crypt::sha(text).map(Self::Crypt),
+            (true, "scrypt") => read_scrypt(rest),
             (true, "pbkdf2" | "pbkdf2-sha1" | "pbkdf2-sha256" | "pbkdf2-sha512") => read_pbkdf2(name, rest, base64),
             // Django puts a name of its own first.
             (false, "argon2") => read_argon2(&text[name.len()..]),
             (false, "bcrypt") => read_bcrypt(rest),
-            (false, "bcrypt_sha256") => {
-                let sha256 = |password: &[u8]| digest::digest(&digest::SHA256, password).as_ref().to_vec();
-                Ok(Self::OfDigest(sha256, read_bcrypt(rest)?.into()))
-            }
+            (false, "bcrypt_sha256") => Ok(Self::OfDigest(Pass::SHA256, read_bcrypt(rest)?.into())),
             (false, "pbkdf2_sha1" | "pbkdf2_sha256" | "pbkdf2_sha512") => {
                 read_pbkdf2(name, rest, |salt| Some(salt.into()))
             }
@@ -77,7 +91,8 @@ impl<'a> Scheme<'a> {
     pub fn memory_kib(&self) -> u32 {
         match self {
             Self::Argon2 { argon2, .. } => argon2.params().m_cost(),
-            Self::Bcrypt(_) | Self::Pbkdf2 { .. } => 0,
+            Self::Scrypt { params, .. } => (params.n() * u64::from(params.r()) / 8) as u32,
+            Self::Bcrypt(_) | Self::Pbkdf2 { .. } | Self::Crypt(_) | Self::WordPress(_) => 0,
             Self::OfDigest(_, inner) => inner.memory_kib(),
         }
     }
@@ -92,12 +107,37 @@ impl<'a> Scheme<'a> {
             Self::Pbkdf2 { algorithm, rounds, salt, expected } => {
                 Ok(pbkdf2::verify(*algorithm, *rounds, salt, password, expected).is_ok())
             }
-            Self::OfDigest(digest, inner) => {
-                let hex: String = digest(password).iter().map(|byte| format!("{byte:02x}")).collect();
-                inner.matches(hex.as_bytes(), memory)
+            Self::Scrypt { params, salt, expected } => {
+                let mut key = vec![0; expected.len()];
+                scrypt::scrypt(password, salt, params, &mut key).map_err(Error::internal)?;
+                Ok(secret::equal(key, expected))
+            }
+            Self::Crypt(crypt) => Ok(crypt.matches(password)),
+            Self::OfDigest(pass, inner) => inner.matches(pass.digest(password).as_bytes(), memory),
+            Self::WordPress(inner) => {
+                let mac = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA384, b"wp-sha384"), password);
+                inner.matches(STANDARD_NO_PAD.encode(mac).as_bytes(), memory)
             }
         }
     }
+}
+
+/// `rest` is `ln=…,r=…,p=…`, the salt and the hash.
+fn read_scrypt(rest: &str) -> Read<Scheme<'static>> {
+    const DAMAGED: &str = "is not a whole scrypt hash";
+    let parts = || {
+        let [params, salt, hash] = rest.split('$').collect::<Vec<_>>()[..] else { return None };
+        let param = |name| params.split(',').find_map(|param| param.strip_prefix(name)?.parse::<u8>().ok());
+        let expected = base64(hash).filter(|hash| [32, 64].contains(&hash.len()))?;
+        Some((param("ln=").filter(|log| (3..32).contains(log))?, param("r=")?, param("p=")?, base64(salt)?, expected))
+    };
+    let (log, block, lanes, salt, expected) = parts().ok_or(DAMAGED)?;
+    let kib = u64::from(block) << log >> 3;
+    if kib > MOST_KIB.into() || kib * u64::from(lanes) > MOST_SCRYPT_KIB_LANES {
+        return Err("is over the limit for scrypt: 128 MiB, and 256 MiB over all its lanes");
+    }
+    let params = scrypt::Params::new(log, block.into(), lanes.into()).map_err(|_| DAMAGED)?;
+    Ok(Scheme::Scrypt { params, salt, expected })
 }
 
 fn read_argon2(text: &str) -> Read<Scheme<'_>> {
@@ -113,7 +153,7 @@ fn read_argon2(text: &str) -> Read<Scheme<'_>> {
     };
     let (argon2, salt, expected) = parts().ok_or("is not a whole Argon2 hash; as it holds commas, it needs quotes")?;
     let (memory, passes) = (argon2.params().m_cost(), argon2.params().t_cost());
-    if memory > MOST_ARGON2_KIB || u64::from(memory) * u64::from(passes) > MOST_ARGON2_KIB_PASSES {
+    if memory > MOST_KIB || u64::from(memory) * u64::from(passes) > MOST_ARGON2_KIB_PASSES {
         return Err("is over the limit for Argon2: 128 MiB, and 1 GiB over all its passes");
     }
     Ok(Scheme::Argon2 { argon2, salt, expected })
@@ -164,7 +204,7 @@ fn base64(text: &str) -> Option<Vec<u8>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Verdict, verify, wrap_md5};
+    use crate::{Verdict, verify, wrap};
 
     /// Of "correct horse", made with Django, Passlib, argon2-cffi and Python's hashlib.
     const HASHES: [&str; 15] = [
@@ -197,7 +237,7 @@ mod tests {
     #[test]
     fn a_hash_that_others_made_passes_its_own_password_only_and_is_then_replaced() {
         let md5 = "3CB4E732631F47E6EB961F34554B7CDE";
-        let wrapped = wrap_md5(md5, &mut Memory::new()).unwrap();
+        let wrapped = wrap(md5, &mut Memory::new()).unwrap();
         for stored in HASHES.into_iter().chain([&*wrapped]) {
             assert!(matches!(verdict(stored, "correct horsf"), Verdict::Wrong), "{stored}");
             assert!(successor(stored, "correct horse").starts_with("$argon2id$v=19$m=19456,"));
@@ -227,7 +267,7 @@ mod tests {
     fn a_hash_that_is_unknown_damaged_or_too_costly_is_refused() {
         for (text, cause) in [
             ("hunter2".into(), "no known format"),
-            ("$6$salt$hash".into(), "no known format"),
+            ("$1$salt$hash".into(), "no known format"),
             (HASHES[6].replace("$2b$", "$2x$"), "no known format"),
             (HASHES[6][..59].into(), "not a whole bcrypt"),
             (HASHES[6].replace("$04$", "$03$"), "not a whole bcrypt"),

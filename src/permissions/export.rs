@@ -2,17 +2,18 @@
 
 use foldhash::HashSet;
 use signet_base::error::Result;
-use signet_model::page::{Page, PageQuery};
+
 use signet_sheets::{Export, Writer};
 use signet_store::Store;
 use signet_store::permissions::Kind;
 
 use crate::import::LAYOUT;
+use crate::pages::Pages;
 
 /// Rules that are not in effect are left out: importing one would bring its link back.
 pub fn export(store: &Store) -> Export {
     let store = store.clone();
-    Writer::export(&LAYOUT, |writer| write(store, Rows { writer, named: HashSet::default() }))
+    Writer::export(LAYOUT.columns, |writer| write(store, Rows { writer, named: HashSet::default() }))
 }
 
 async fn write(store: Store, mut rows: Rows) -> Result<Writer<4>> {
@@ -64,23 +65,5 @@ impl Rows {
         }
         self.named.extend(implied.iter().map(|row| row.join("\n")));
         self.writer.row(row).await
-    }
-}
-
-/// The cursor of the page to come, until there is none.
-struct Pages(Option<String>);
-
-impl Pages {
-    fn new() -> Self {
-        Self(Some(String::new()))
-    }
-
-    fn query(&mut self) -> Option<PageQuery> {
-        self.0.take().map(|cursor| PageQuery { q: None, limit: Some(1000), cursor: Some(cursor) })
-    }
-
-    fn take<T>(&mut self, page: Page<T>) -> Vec<T> {
-        self.0 = page.next;
-        page.items
     }
 }

@@ -32,9 +32,9 @@ pub enum Who<'a> {
 
 #[derive(Constructor)]
 pub struct Graph {
-    store: Store,
+    pub(crate) store: Store,
     control: Arc<Control>,
-    restrictions: Arc<Restrictions>,
+    pub(crate) restrictions: Arc<Restrictions>,
     reviews: Arc<Reviews>,
 }
 

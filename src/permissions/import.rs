@@ -11,9 +11,24 @@ use signet_store::{Reader, Store, Version};
 use crate::name;
 use crate::plan::{Line, Plan};
 
-/// All are required: without its `item` column, a file would give whole sources away.
 const COLUMNS: [&str; 4] = ["group", "method", "source", "item"];
-pub(super) const LAYOUT: Layout<4> = Layout { columns: COLUMNS, required: &COLUMNS };
+pub(super) const LAYOUT: Layout<4> = Layout {
+    columns: COLUMNS,
+    synonyms: &[
+        ("group", "groups groupname role rolename 用户组 组"),
+        ("method", "methods action operation permission 方法 操作"),
+        ("source", "sources datasource resource 数据源"),
+        ("item", "items object 数据项"),
+    ],
+    required: &[&["group"], &["method"]],
+    vital: &COLUMNS,
+    object: None,
+    // If it is the missing column under another name, leaving it out would give whole sources away.
+    doubt: |_, found| COLUMNS.into_iter().find(|column| !found.has(column)).map(|column| format!("lacks {column}")),
+};
+
+const NO_GROUP: &str = "the row has no group, so it gives nobody anything. If the group's cell was merged or is meant \
+    as above, write the group in every row";
 
 pub(super) struct Job<'a> {
     pub upload: &'a Upload,
@@ -47,14 +62,20 @@ impl Job<'_> {
     }
 
     async fn plan(&self, reader: &mut Reader<'_>, version: i64) -> Result<Planned> {
-        let (mut plan, mut report) = (Plan::default(), Report { dry_run: self.options.dry_run, ..Report::default() });
-        let mut rows = self.upload.rows(&LAYOUT, self.options, self.progress, read_line);
+        let (mut plan, mut report) = (Plan::default(), Report::new(self.options.dry_run));
+        let mut rows = self.upload.rows(&LAYOUT, self.options, self.progress, |cells, _| read_line(cells));
+        let mut has_had_a_group = false;
         while let Some(lines) = rows.next(&mut report).await? {
-            for (number, _) in lines.iter().filter(|(_, line)| line.group.is_some() && line.method.is_none()) {
-                report.warn(*number, "the row names only a group, and gives it nothing");
+            for (number, line) in &lines {
+                match (&line.group, &line.method) {
+                    (Some(_), None) => report.warn(*number, "the row names only a group, and gives it nothing"),
+                    (None, Some(_)) if has_had_a_group => report.warn(*number, NO_GROUP),
+                    _ => {}
+                }
+                has_had_a_group |= line.group.is_some();
             }
             let widening = plan.add_lines(reader, &lines).await?;
-            plan.warn(&mut report);
+            plan.warn(&mut report, self.options.literal);
             for number in widening.into_iter().filter(|_| !self.options.widen) {
                 let reason = "linking the method to this source would widen an existing rule; allow that with `widen`";
                 report.refuse(number, Error::Conflict { field: Some("source"), reason: reason.into() });

@@ -8,10 +8,12 @@ mod decide;
 mod engine;
 pub mod explain;
 mod export;
+pub mod facts;
 pub mod graph;
 mod import;
 mod lookalikes;
 pub mod name;
+mod pages;
 mod people;
 pub mod plan;
 #[cfg(test)]

@@ -19,3 +19,25 @@ impl Lookalikes {
         !self.seen.insert(self.hashing.hash_one((noun, source, folded.trim_end_matches(['.', '。']))))
     }
 }
+
+pub enum Oddity {
+    /// With what to write instead.
+    Sure(&'static str),
+    Possible,
+}
+
+/// Whether a name was probably meant as a pattern or as a list.
+pub fn oddity(noun: &str, name: &str) -> Option<Oddity> {
+    if name.contains(['*', '＊']) {
+        return Some(Oddity::Sure(match noun {
+            "item" => "there are no patterns: leave the cell empty to mean every item",
+            "source" => "there are no patterns: leave the cell empty to mean every source that the method is linked to",
+            _ => "there are no patterns: name each one",
+        }));
+    }
+    if name.contains([';', '；', '|']) {
+        return Some(Oddity::Sure("a cell holds one name, so write a row for each"));
+    }
+    let means_all = ["all", "any", "everyone", "-", "n/a", "全部", "所有"].contains(&name.to_lowercase().as_str());
+    (means_all || (noun != "item" && name.contains([',', '，', '、']))).then_some(Oddity::Possible)
+}

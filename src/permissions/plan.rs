@@ -10,7 +10,7 @@ use signet_store::Reader;
 use signet_store::import::Import;
 use signet_store::permissions::{ALL, Addition, Kind, RuleIds, Touched};
 
-use crate::lookalikes::Lookalikes;
+use crate::lookalikes::{self, Lookalikes, Oddity};
 use crate::name::searchable;
 
 const ROWS_AT_ONCE: usize = 1000;
@@ -53,6 +53,8 @@ pub struct Plan {
     /// The line that is being added.
     line: u64,
     warnings: Vec<(u64, String)>,
+    /// New names that were probably meant as something else.
+    odd: Vec<(u64, Error)>,
 }
 
 enum New {
@@ -200,14 +202,26 @@ impl Plan {
     }
 
     fn compare(&mut self, noun: &str, source: i64, name: &str) {
+        match lookalikes::oddity(noun, name) {
+            Some(Oddity::Sure(advice)) => {
+                let reason = format!("{name:.60?} would be a new name; {advice}, or give --literal if it is one");
+                self.odd.push((self.line, Error::invalid(noun, reason)));
+            }
+            Some(Oddity::Possible) => self
+                .warnings
+                .push((self.line, format!("the new {noun} {name:?} is taken as one name, and means nothing more"))),
+            None => {}
+        }
         if self.lookalikes.note(noun, source, name) {
             let how = "only in case, width, spacing or a full stop";
             self.warnings.push((self.line, format!("the new {noun} {name:?} differs from another {how}")));
         }
     }
 
-    /// Hands over the warnings so far.
-    pub fn warn(&mut self, report: &mut Report) {
+    /// Hands over the warnings so far and, unless names are `literal`, the lines that are refused for one.
+    pub fn warn(&mut self, report: &mut Report, literal: bool) {
+        self.odd.dedup_by_key(|(line, _)| *line);
+        self.odd.drain(..).filter(|_| !literal).for_each(|(line, error)| report.refuse(line, error));
         self.warnings.drain(..).for_each(|(line, detail)| report.warn(line, detail));
     }
 

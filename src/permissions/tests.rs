@@ -180,7 +180,7 @@ impl World<'_> {
                     self.graph.rules.insert(rule);
                 }
                 let file = stream::iter([Ok::<_, ()>(Bytes::from(file))]);
-                let upload = &Upload::receive(&std::env::temp_dir(), file).await.unwrap();
+                let upload = &Upload::receive(&std::env::temp_dir(), signet_sheets::MAX_BYTES, file).await.unwrap();
                 let (options, progress) = (&Options { widen: true, ..Options::default() }, &Progress::default());
                 let (report, _) = import::Job { upload, options, progress, pace: Pace::InSteps }
                     .run(self.store, &self.actor)

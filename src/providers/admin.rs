@@ -69,24 +69,49 @@ impl Providers {
         let token = (spec.kind == Kind::Scim).then(secret::new_secret);
         let token_hash = token.as_ref().map(Hashed::of);
         let mut row = ProviderRow { id: spec.id.clone(), token_hash, created_at: actor.now, ..ProviderRow::default() };
-        self.fill(&mut row, &spec, secret.clone())?;
+        self.fill(&mut row, &spec, secret.clone(), &[])?;
         // An older node would let its people reset their way to a password, and refresh for ever.
         Box::pin(self.deployment.require_level(level::RULES, actor)).await?;
         // Anew, since an older node may have changed the key that seals.
-        self.fill(&mut row, &spec, secret)?;
+        self.fill(&mut row, &spec, secret, &[])?;
         let event = actor.event("provider.create", &spec.id, spec.kind.as_str());
         self.people.restrictions.publish(&[self.people.store.create_provider(&row, &event).await?]).await;
         Ok(ProviderInfo { token, ..self.get(&spec.id).await? })
     }
 
+    /// What the provider would be with `given`, and whether that changes its secret. Nothing is stored. The directories
+    /// and SCIM providers that are `coming` count as if they were here.
+    pub fn preview(&self, before: Option<&Provider>, given: &Fields, coming: &[&str]) -> Result<(ProviderSpec, bool)> {
+        let (spec, secret) = before.map_or_else(|| ProviderSpec::new(given), |before| before.spec.changed(given))?;
+        let sealed_secret = before.and_then(|before| before.sealed_secret.clone());
+        let held = sealed_secret
+            .as_ref()
+            .map(|sealed| self.people.mirror.control.peek().seal.open(&spec.id, sealed))
+            .transpose()?;
+        let is_another = secret
+            .as_ref()
+            .is_some_and(|new| new.as_ref().map(|new| new.expose_secret().as_bytes()) != held.as_deref());
+        let definition =
+            before.map(|before| serde_json::Value::from(before.spec.shown()).to_string()).unwrap_or_default();
+        self.fill(&mut ProviderRow { definition, sealed_secret, ..ProviderRow::default() }, &spec, secret, coming)?;
+        Ok((spec, is_another))
+    }
+
     /// Checks what the model can't, and writes the row.
-    fn fill(&self, row: &mut ProviderRow, spec: &ProviderSpec, secret: Option<Option<SecretString>>) -> Result<()> {
+    fn fill(
+        &self,
+        row: &mut ProviderRow,
+        spec: &ProviderSpec,
+        secret: Option<Option<SecretString>>,
+        coming: &[&str],
+    ) -> Result<()> {
         let mirror = &self.people.mirror;
         if !spec.ca_cert.as_deref().is_none_or(signet_fetch::holds_a_certificate) {
             return Err(Error::invalid("ca_cert", "must be a certificate in PEM"));
         }
         let was = row.parse().ok().and_then(|old| old.spec.users_from).map(|source| source.provider);
         if let Some(source) = spec.users_from.as_ref().filter(|source| Some(&source.provider) != was.as_ref())
+            && !coming.contains(&&*source.provider)
             && mirror.clients.provider(&source.provider).is_none_or(|source| source.is_upstream())
         {
             return Err(Error::invalid("users_from", "must name a provider of the kind ldap or scim"));
@@ -116,7 +141,7 @@ impl Providers {
             if spec.status == UserStatus::Disabled {
                 row.generation = clock::successor(row.generation);
             }
-            self.fill(row, &spec, secret)
+            self.fill(row, &spec, secret, &[])
         };
         let status = changes.get("status").and_then(|status| status.as_str());
         let detail = fields::names(changes).replace("status", &format!("status={}", status.unwrap_or_default()));

@@ -28,8 +28,7 @@ pub fn detect(file: impl Read, label: Option<&str>) -> Result<Detected> {
     let (named, mut file) = (named.transpose()?, BufReader::new(file));
     let head = file.fill_buf().map_err(Error::internal)?;
     for (mark, kind) in [
-        (&b"PK\x03\x04"[..], "a workbook or a ZIP archive"),
-        (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
+        (&b"\xd0\xcf\x11\xe0"[..], "an Excel workbook of the old kind, or one with a password"),
         (b"\x1f\x8b", "compressed"),
         (b"\xff\xfe\0\0", "in UTF-32"),
         (b"\0\0\xfe\xff", "in UTF-32"),

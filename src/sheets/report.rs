@@ -1,6 +1,8 @@
 //! What an import tells its caller, while it runs and afterwards.
 
-use serde::Serialize;
+use std::collections::{HashMap, HashSet};
+
+use serde::{Deserialize, Serialize};
 use signet_base::error::Error;
 use tokio::sync::watch;
 use utoipa::ToSchema;
@@ -20,6 +22,18 @@ pub struct Report {
     pub errors: Vec<Fault>,
     /// What was guessed, passed over, or left as it was.
     pub warnings: Vec<Fault>,
+    /// How many more there were, each like one of those.
+    pub more_warnings: u64,
+    /// The users who were already here and are changed, or would be.
+    pub updated: u64,
+    /// How the first 10,000 of them are changed.
+    pub changes: Vec<Fault>,
+    /// The users who are mailed an invitation, or would be.
+    pub invited: u64,
+    /// From Keycloak: what does not carry over.
+    pub left_out: Vec<LeftOut>,
+    #[serde(skip)]
+    kinds: HashSet<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, ToSchema)]
@@ -32,9 +46,26 @@ pub struct Created {
     pub items: usize,
     pub links: usize,
     pub rules: usize,
+    #[serde(skip_serializing_if = "is_zero")]
+    #[schema(required = false)]
+    pub clients: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct LeftOut {
+    pub what: &'static str,
+    pub count: u64,
+    /// The first 100.
+    pub names: Vec<String>,
+    /// What to do about it.
+    pub advice: &'static str,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Fault {
     /// Counted from 1, as an editor does.
     pub line: u64,
@@ -43,7 +74,43 @@ pub struct Fault {
     pub detail: String,
 }
 
+impl Fault {
+    /// The same for faults that differ only in the names that they quote and in their numbers.
+    fn kind(&self) -> String {
+        self.detail.split('"').step_by(2).flat_map(str::chars).filter(|c| !c.is_ascii_digit()).collect()
+    }
+
+    /// For a screen: the lines and the detail of each, but only once for many of one kind.
+    pub fn folded(faults: &[Self]) -> Vec<(String, &str)> {
+        const SHOWN: usize = 5;
+        let (mut places, mut kinds) = (HashMap::new(), Vec::<Vec<&Self>>::new());
+        for fault in faults {
+            // Each of a header's columns matters, however many there are.
+            let kind = if fault.detail.starts_with("the column") { fault.detail.clone() } else { fault.kind() };
+            let place = *places.entry(kind).or_insert(kinds.len());
+            kinds.resize_with(kinds.len().max(place + 1), Vec::new);
+            kinds[place].push(fault);
+        }
+        let mut folded = Vec::new();
+        for alike in kinds {
+            let is_one_text = alike.iter().all(|fault| fault.detail == alike[0].detail);
+            if alike.len() <= SHOWN && !is_one_text {
+                folded.extend(alike.iter().map(|fault| (fault.line.to_string(), fault.detail.as_str())));
+                continue;
+            }
+            let lines: Vec<_> = alike.iter().take(SHOWN).map(|fault| fault.line.to_string()).collect();
+            let more = if alike.len() > SHOWN { format!(" (+{})", alike.len() - SHOWN) } else { String::new() };
+            folded.push((lines.join(", ") + &more, &alike[0].detail));
+        }
+        folded
+    }
+}
+
 impl Report {
+    pub fn new(dry_run: bool) -> Self {
+        Self { dry_run, ..Self::default() }
+    }
+
     pub fn refuse(&mut self, line: u64, error: Error) {
         self.bad_rows += 1;
         let detail = error.to_string();
@@ -58,8 +125,19 @@ impl Report {
     }
 
     pub fn warn(&mut self, line: u64, detail: impl Into<String>) {
-        if self.warnings.len() < MOST_FAULTS {
-            self.warnings.push(Fault { line, field: None, detail: detail.into() });
+        let fault = Fault { line, field: None, detail: detail.into() };
+        // One of a new kind is always kept: ten thousand that say the same must not hide it.
+        let is_new = self.kinds.len() < MOST_FAULTS && self.kinds.insert(fault.kind());
+        match is_new || self.warnings.len() < MOST_FAULTS {
+            true => self.warnings.push(fault),
+            false => self.more_warnings += 1,
+        }
+    }
+
+    pub fn note_change(&mut self, line: u64, detail: String) {
+        self.updated += 1;
+        if self.changes.len() < MOST_FAULTS {
+            self.changes.push(Fault { line, field: None, detail });
         }
     }
 
@@ -71,7 +149,7 @@ impl Report {
 
 impl std::fmt::Display for Created {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let Self { users, groups, members, methods, sources, items, links, rules } = self;
+        let Self { users, groups, members, methods, sources, items, links, rules, .. } = self;
         write!(f, "users={users}, groups={groups}, members={members}, methods={methods}, ")?;
         write!(f, "sources={sources}, items={items}, links={links}, rules={rules}")
     }
@@ -85,10 +163,13 @@ pub enum Phase {
     Waiting,
     /// Counts bytes of the file.
     Checking,
-    /// Counts the MD5 hashes that are being wrapped.
+    /// Counts the fast hashes that are being wrapped.
     Hashing,
     /// Counts rows of the database.
     Writing,
+    /// Counts users.
+    Updating,
+    Inviting,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]

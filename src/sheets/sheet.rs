@@ -1,11 +1,14 @@
 //! Finds the header and the delimiter in decoded text, and reads the rows below.
 
-use std::io::{self, BufRead, BufReader, Chain, Read};
+use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
 
 use csv::{ReaderBuilder, StringRecord};
+use serde_json::{Map, Value};
 use signet_base::error::{Error, Result};
 
 use crate::formula;
+use crate::header::{Found, Headings, Layout, Reading, letters};
+use crate::workbook::LINE_BREAK;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down, and in how long a line, the header is looked for.
@@ -16,17 +19,10 @@ const MOST_NOTES: usize = 1000;
 /// Follows the text. An open quote swallows it, which the CSV reader would otherwise pass over in silence.
 const END: &[u8] = b"\n\0end\0\n";
 
-/// The columns of one kind of file.
-pub struct Layout<const N: usize> {
-    pub columns: [&'static str; N],
-    /// Those that the header must have.
-    pub required: &'static [&'static str],
-}
-
 /// A line and its cells, trimmed and in the layout's order. A column that the file lacks is empty.
 pub type Row<const N: usize> = (u64, Result<[String; N]>);
 
-type Records<R> = csv::Reader<Chain<Metered<BufReader<R>>, &'static [u8]>>;
+type Records<R> = csv::Reader<Chain<Metered<Chain<Cursor<Vec<u8>>, BufReader<R>>>, &'static [u8]>>;
 
 /// Counts what is read, and fails past a limit.
 struct Metered<R> {
@@ -53,8 +49,10 @@ pub struct Sheet<R, const N: usize> {
     header: Vec<String>,
     header_line: u64,
     delimiter: char,
-    required: &'static [&'static str],
+    headings: Headings<N>,
     places: [Option<usize>; N],
+    members: Vec<(usize, String)>,
+    pub found: Found,
     /// Lines, each with what was passed over or assumed there.
     pub notes: Vec<(u64, String)>,
 }
@@ -65,11 +63,6 @@ fn reader<R: Read>(text: R, delimiter: u8) -> csv::Reader<R> {
 
 fn cells_of(line: &[u8], delimiter: u8) -> Vec<String> {
     reader(line, delimiter).records().flatten().next().iter().flatten().map(clean).collect()
-}
-
-/// `User Name`, `user_name` and `username` are one heading.
-fn heading(cell: &str) -> impl Iterator<Item = char> {
-    cell.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
 }
 
 fn clean(raw: &str) -> String {
@@ -85,48 +78,53 @@ fn filled(cells: &[String]) -> usize {
     cells.iter().filter(|cell| !cell.is_empty()).count()
 }
 
+/// Which line is the header, and its delimiter. A line that names just one column may be a title, so it counts
+/// only if no other will do.
+fn find_header<const N: usize>(lines: &[Vec<u8>], headings: &Headings<N>) -> Result<(usize, u8)> {
+    let judged = lines.iter().enumerate().filter_map(|(index, line)| {
+        let each =
+            DELIMITERS.into_iter().rev().map(|delimiter| (headings.judge(&cells_of(line, delimiter)), delimiter));
+        let ((named, lacking), delimiter) = each.max_by_key(|((named, _), _)| *named)?;
+        (named > 0).then_some((lacking, named, index, delimiter))
+    });
+    let columns = headings.names();
+    let reason = match judged.min_by_key(|(lacking, named, ..)| (lacking.len(), *named < 2)) {
+        Some((lacking, _, index, delimiter)) if lacking.is_empty() => return Ok((index, delimiter)),
+        Some((lacking, _, index, _)) => format!("has a header on line {} that lacks {}", index + 1, lacking.join(", ")),
+        None => "has no header row, with commas, semicolons or tabs between its columns".into(),
+    };
+    Err(Error::invalid(
+        "file",
+        format!("{reason}; the columns are {columns}, and --column \"THEIRS=ours\" names any other"),
+    ))
+}
+
+/// Adds to the JSON object in `cell` those members that are not empty.
+fn add_members<'a>(column: &str, cell: &mut String, members: impl Iterator<Item = (&'a String, String)>) -> Result<()> {
+    let mut members = members.filter(|(_, value)| !value.is_empty()).peekable();
+    if members.peek().is_some() {
+        let read = if cell.is_empty() { Ok(Map::new()) } else { serde_json::from_str(cell) };
+        let mut object = read.map_err(|_| Error::invalid(column, "must be a JSON object"))?;
+        object.extend(members.map(|(name, value)| (name.clone(), value.into())));
+        *cell = Value::from(object).to_string();
+    }
+    Ok(())
+}
+
 impl<R: Read, const N: usize> Sheet<R, N> {
-    pub fn open(text: R, layout: &Layout<N>) -> Result<Self> {
-        let (mut text, mut above) = (BufReader::new(text), Vec::new());
-        let mut nearest: Option<(u64, Vec<&str>)> = None;
-        for number in 1..=HEADER_LINES {
+    pub fn open(text: R, headings: Headings<N>) -> Result<Self> {
+        let (mut text, mut lines) = (BufReader::new(text), Vec::new());
+        for _ in 0..HEADER_LINES {
             let mut line = Vec::new();
             if (&mut text).take(HEADER_BYTES).read_until(b'\n', &mut line).map_err(Error::internal)? == 0 {
                 break;
             }
-            for delimiter in DELIMITERS {
-                let header = cells_of(&line, delimiter);
-                let lacks = |column: &&str| !header.iter().any(|cell| heading(cell).eq(heading(column)));
-                let missing: Vec<_> = layout.required.iter().copied().filter(lacks).collect();
-                if missing.is_empty() {
-                    let above = above.iter().map(|line: &Vec<u8>| cells_of(line, delimiter)).collect();
-                    return Self::below(text, delimiter, header, above, layout);
-                }
-                if missing.len() < nearest.as_ref().map_or(layout.required.len(), |(_, fewest)| fewest.len()) {
-                    nearest = Some((number, missing));
-                }
-            }
-            above.push(line);
+            lines.push(line);
         }
-        let columns = layout.columns.join(", ");
-        let reason = match nearest {
-            Some((line, missing)) => {
-                format!("has a header on line {line} that lacks {}; the columns are {columns}", missing.join(", "))
-            }
-            None => format!("has no header row; the columns are {columns}, separated by commas, semicolons or tabs"),
-        };
-        Err(Error::invalid("file", reason))
-    }
-
-    fn below(
-        text: BufReader<R>,
-        delimiter: u8,
-        header: Vec<String>,
-        above: Vec<Vec<String>>,
-        layout: &Layout<N>,
-    ) -> Result<Self> {
-        let header_line = above.len() as u64 + 1;
-        let (mut places, mut notes) = ([None; N], Vec::new());
+        let (index, delimiter) = find_header(&lines, &headings)?;
+        let (header, header_line) = (cells_of(&lines[index], delimiter), index as u64 + 1);
+        let above: Vec<_> = lines[..index].iter().map(|line| cells_of(line, delimiter)).collect();
+        let (text, mut notes) = (Cursor::new(lines[index + 1..].concat()).chain(text), Vec::new());
         // A title is passed over, but this is how a sheet looks that was sorted together with its header.
         if let Some(index) = above.iter().position(|cells| cells.len() == header.len() && filled(cells) > 1) {
             let reason = format!("has a row on line {}, above its header; move it down or delete it", index + 1);
@@ -135,19 +133,11 @@ impl<R: Read, const N: usize> Sheet<R, N> {
         for (line, _) in (1..).zip(&above).filter(|(_, cells)| filled(cells) > 1) {
             notes.push((line, "this line is above the header, and is passed over".into()));
         }
-        for (place, cell) in header.iter().enumerate().filter(|(_, cell)| !cell.is_empty()) {
-            match layout.columns.iter().position(|column| heading(column).eq(heading(cell))) {
-                Some(index) if places[index].replace(place).is_some() => {
-                    let reason = format!("has the column {} twice, on line {header_line}", layout.columns[index]);
-                    return Err(Error::invalid("file", reason));
-                }
-                Some(_) => {}
-                None => notes.push((header_line, format!("the column {cell:.60?} is unknown, and is passed over"))),
-            }
-        }
+        let Reading { places, members, found, notes: of_header } = headings.read(&header, header_line)?;
+        notes.extend(of_header.into_iter().map(|note| (header_line, note)));
         let records = reader(Metered { text, read: 0, limit: 0 }.chain(END), delimiter);
-        let (record, delimiter, required) = (StringRecord::new(), delimiter.into(), layout.required);
-        Ok(Self { records, record, header, header_line, delimiter, required, places, notes })
+        let (record, delimiter) = (StringRecord::new(), delimiter.into());
+        Ok(Self { records, record, header, header_line, delimiter, headings, places, members, found, notes })
     }
 
     /// Passes over blank rows, and the header where it comes again.
@@ -161,7 +151,7 @@ impl<R: Read, const N: usize> Sheet<R, N> {
             }
             let cells: Vec<_> = self.record.iter().map(clean).collect();
             let is_header = cells.len() == self.header.len()
-                && cells.iter().zip(&self.header).all(|(cell, own)| heading(cell).eq(heading(own)));
+                && cells.iter().zip(&self.header).all(|(cell, own)| letters(cell).eq(letters(own)));
             if whole != END.trim_ascii() && filled(&cells) > 0 && !is_header {
                 // The reader has gone past the row's own line break.
                 return Ok(Some((line - 1, self.arrange(line - 1, cells))));
@@ -180,13 +170,13 @@ impl<R: Read, const N: usize> Sheet<R, N> {
     }
 
     fn arrange(&mut self, line: u64, mut cells: Vec<String>) -> Result<[String; N]> {
-        let has = |cells: &[String], column: &str| cells.iter().any(|cell| heading(cell).eq(heading(column)));
+        let Layout { columns, vital, object, .. } = self.headings.layout;
         let is_row = |text: &str| text.matches(self.delimiter).count() + 1 >= self.header.len();
-        if cells.len() == 1 {
+        if cells.len() == 1 && self.header.len() > 1 {
             return Err(Error::conflict("the row has a single cell; is it a note, or is its delimiter another?"));
-        } else if self.required.iter().all(|column| has(&cells, column)) {
+        } else if self.headings.is_a_header(&cells) {
             return Err(Error::conflict("this is a second header, with other columns; import its rows on their own"));
-        } else if cells.iter().any(|cell| cell.lines().skip(1).any(is_row)) {
+        } else if self.header.len() > 1 && cells.iter().any(|cell| cell.lines().skip(1).any(is_row)) {
             return Err(Error::conflict("a quote that is opened here takes in the rows below"));
         }
         // A spreadsheet's row numbers have no heading, and come first.
@@ -197,8 +187,11 @@ impl<R: Read, const N: usize> Sheet<R, N> {
             let reason = format!("cell {} has no heading; a value that holds the delimiter needs quotes", place + 1);
             return Err(Error::conflict(reason));
         }
-        let beyond = self.header.get(cells.len()..).unwrap_or_default();
-        if let Some(column) = self.required.iter().copied().find(|column| has(beyond, column)) {
+        let lacking = columns
+            .iter()
+            .zip(self.places)
+            .find(|(column, place)| *place >= Some(cells.len()) && vital.contains(column));
+        if let Some((column, _)) = lacking {
             // Its line break is the one that goes before the end mark.
             if self.records.position().byte() > self.records.get_ref().get_ref().0.read {
                 return Err(Error::conflict(format!("the file ends before this row's {column}; was it cut short?")));
@@ -206,10 +199,20 @@ impl<R: Read, const N: usize> Sheet<R, N> {
             self.note(line, format!("the row ends before its {column}, which is taken as empty"));
         }
 
-        let cells = self.places.map(|place| place.and_then(|place| cells.get_mut(place)).map(std::mem::take));
-        let cells = cells.map(Option::unwrap_or_default);
+        let mut take = |place: usize| match cells.get_mut(place).map(std::mem::take).unwrap_or_default() {
+            cell if cell.contains(LINE_BREAK) => cell.replace(LINE_BREAK, "\n"),
+            cell => cell,
+        };
+        let mut arranged = self.places.map(|place| place.map(&mut take).unwrap_or_default());
+        if let Some(index) = columns.iter().position(|column| Some(*column) == *object) {
+            let members = self.members.iter().map(|(place, name)| (name, take(*place)));
+            add_members(columns[index], &mut arranged[index], members)?;
+        }
+        let cells = arranged;
         if cells.iter().any(|cell| cell.contains('\u{fffd}')) {
-            return Err(Error::conflict("the row has characters that can't be decoded; save the file as UTF-8"));
+            return Err(Error::conflict(
+                "the row has characters that can't be decoded, or a formula with no result; save the file again, as UTF-8 if it is text",
+            ));
         }
         if let Some(cell) = cells.iter().find(|cell| matches!(cell.as_str(), "NULL" | r"\N")) {
             self.note(line, format!("{cell} is taken as text, not as an empty cell"));

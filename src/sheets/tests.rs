@@ -6,16 +6,23 @@ use signet_base::error::Result;
 
 use crate::*;
 
-const LAYOUT: Layout<3> = Layout { columns: ["user_name", "city", "note"], required: &["user_name", "city"] };
+const LAYOUT: Layout<3> = Layout {
+    columns: ["user_name", "city", "note"],
+    synonyms: &[("city", "place ort")],
+    required: &[&["user_name"], &["city"]],
+    vital: &["user_name", "city"],
+    object: None,
+    doubt: |_, _| None,
+};
 
 type Rows = Vec<(u64, [String; 3])>;
 
 async fn read_as(file: &[u8], encoding: Option<&str>) -> Result<(Rows, Report)> {
     let chunks = stream::iter(file.chunks(5000).map(|chunk| Ok::<_, ()>(Bytes::copy_from_slice(chunk))));
-    let upload = Upload::receive(&std::env::temp_dir(), chunks).await?;
+    let upload = Upload::receive(&std::env::temp_dir(), MAX_BYTES, chunks).await?;
     let options = Options { encoding: encoding.map(Into::into), ..Options::default() };
     let (mut rows, mut all, mut report) =
-        (upload.rows(&LAYOUT, &options, &Progress::default(), Ok), Vec::new(), Report::default());
+        (upload.rows(&LAYOUT, &options, &Progress::default(), |cells, _| Ok(cells)), Vec::new(), Report::default());
     while let Some(batch) = rows.next(&mut report).await? {
         all.extend(batch);
     }
@@ -43,6 +50,8 @@ async fn a_file_reads_the_same_however_it_is_laid_out() {
         "user_name,city,note\nli,\"Hefei, Anhui\",\nbo,Oslo,x",
         "\u{feff}user_name,city,note\r\nli,\"Hefei, Anhui\",\r\nbo,Oslo,x\r\n\u{1a}",
         "user_name,city,note\rli,\"Hefei, Anhui\"\rbo,Oslo,x\r",
+        "City\nPlace,user_name,note\n\"Hefei, Anhui\",li,\nOslo,bo,x",
+        "ort,user_name,city,note\n?,li,\"Hefei, Anhui\",\n?,bo,Oslo,x",
         "sep=;\nuser_name;city;note\nli;Hefei, Anhui;\nbo;Oslo;x\n",
         "Note\tCITY\tUser Name\n\tHefei, Anhui\tli\nx\tOslo\tbo\n",
         "Staff of \"B, 2026\n\nStaff,,\nuser_name,city,note\n\n,,\n li ,\"Hefei, Anhui\",\n  \nbo, \"Oslo\",x\u{a0}\n",
@@ -93,6 +102,7 @@ async fn a_file_that_can_not_be_read_says_why() {
         ("li,Hefei\n", "no header row"),
         ("Staff\nuser_name,town\n", "line 2 that lacks city"),
         ("user_name,city,City\n", "city twice"),
+        ("user_name,place,ort\n", "city twice"),
         ("bo,Oslo\nuser_name,city\n", "row on line 1, above its header"),
         ("PK\x03\x04", "workbook"),
     ] {
@@ -146,7 +156,7 @@ proptest! {
     fn an_export_holds_no_formula_and_reads_back(rows in prop::collection::vec(prop::array::uniform3("[=+@'\",;a王-]{1,5}"), 1..5)) {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
         let (written, given) = (runtime.enter(), rows.clone());
-        let export = Writer::export(&LAYOUT, async move |mut writer| {
+        let export = Writer::export(LAYOUT.columns, async move |mut writer| {
             for row in &given {
                 writer.row(row.each_ref().map(String::as_str)).await?;
             }

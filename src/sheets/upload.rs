@@ -1,7 +1,7 @@
 //! A file that has arrived whole, on disk, so that a slow sender holds nothing up and a large file takes no memory.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -14,11 +14,14 @@ use tokio::io::AsyncWriteExt;
 use tokio::sync::{Mutex, MutexGuard, mpsc};
 use tokio::task::JoinHandle;
 
-use crate::encoding::{self, Decoded};
+use crate::encoding::{self, Decoded, Detected};
+use crate::header::{Found, Headings, Layout};
 use crate::options::Options;
 use crate::report::{Phase, Progress, Report};
-use crate::sheet::{Layout, Sheet};
+use crate::sheet::Sheet;
+use crate::workbook;
 
+/// For a table.
 pub const MAX_BYTES: u64 = 256 << 20;
 /// This bounds what an import remembers, and keeps its transaction within Galera's write set of 2 GiB.
 const MAX_ROWS: u64 = 2_000_000;
@@ -38,15 +41,15 @@ pub struct Rows<T> {
 
 impl Upload {
     /// The file has no name in `dir`, so it goes with the process however that ends.
-    pub async fn receive<E>(dir: &Path, stream: impl Stream<Item = Result<Bytes, E>>) -> Result<Self> {
+    pub async fn receive<E>(dir: &Path, most: u64, stream: impl Stream<Item = Result<Bytes, E>>) -> Result<Self> {
         let mut file = tokio::fs::File::from_std(tempfile::tempfile_in(dir).map_err(Error::internal)?);
         let (mut stream, mut length) = (std::pin::pin!(stream), 0);
         let stalled = |_| Error::invalid("file", "stopped arriving for longer than the limit of 30 s");
         while let Some(chunk) = tokio::time::timeout(PATIENCE, stream.next()).await.map_err(stalled)?.map(Result::ok) {
             let chunk = chunk.ok_or_else(|| Error::invalid("file", "was cut short"))?;
             length += chunk.len() as u64;
-            if length > MAX_BYTES {
-                return Err(Self::too_large());
+            if length > most {
+                return Err(Self::too_large(most));
             }
             file.write_all(&chunk).await.map_err(Error::internal)?;
         }
@@ -54,8 +57,8 @@ impl Upload {
         Ok(Self { file: Arc::new(file.into_std().await), length })
     }
 
-    pub fn too_large() -> Error {
-        Error::invalid("file", "is over the limit of 256 MiB")
+    pub fn too_large(most: u64) -> Error {
+        Error::invalid("file", format!("is over the limit of {} MiB", most >> 20))
     }
 
     /// A node runs one import at a time, which bounds the memory that they take.
@@ -70,28 +73,69 @@ impl Upload {
         layout: &'static Layout<N>,
         options: &Options,
         progress: &Progress,
-        convert: impl Fn([String; N]) -> Result<T> + Send + 'static,
+        convert: impl Fn([String; N], &Found) -> Result<T> + Send + 'static,
     ) -> Rows<T> {
         progress.begin(Phase::Checking, self.length);
-        let (file, label, progress) = (self.file.clone(), options.encoding.clone(), progress.clone());
-        let (sender, batches) = mpsc::channel(2);
-        let reading = tokio::task::spawn_blocking(move || {
-            let bytes = |progress| Reading { file: &file, offset: 0, progress };
-            let detected = encoding::detect(bytes(Progress::default()), label.as_deref())?;
-            let mut sheet = Sheet::open(Decoded::new(bytes(progress), detected.encoding), layout)?;
-            loop {
-                let rows = std::iter::from_fn(|| sheet.next_row().transpose()).take(BATCH);
-                let batch: Vec<_> =
-                    rows.map(|row| row.map(|(line, cells)| (line, cells.and_then(&convert)))).collect::<Result<_>>()?;
-                if batch.is_empty() || sender.blocking_send(batch).is_err() {
+        let (mut quietly, bytes, options) = (self.bytes(&Progress::default()), self.bytes(progress), options.clone());
+        Rows::made_by(move |sink| {
+            let (headings, mut start) = (Headings::new(layout, &options.column)?, [0; workbook::MARK.len()]);
+            let is_workbook = quietly.clone().read_exact(&mut start).is_ok() && start == workbook::MARK;
+            let (text, note): (Box<dyn Read>, _) = if is_workbook {
+                let workbook::Text { csv, note } = workbook::read(BufReader::new(&mut quietly))?;
+                (Box::new(io::Cursor::new(csv)), note.map(|note| (1, note)))
+            } else {
+                let Detected { encoding, example } = encoding::detect(quietly, options.encoding.as_deref())?;
+                let guess =
+                    example.map(|(line, text)| (line, format!("taken for {}, which gives {text:?}", encoding.name())));
+                (Box::new(Decoded::new(bytes, encoding)), guess)
+            };
+            let mut sheet = Sheet::open(text, headings)?;
+            while let Some((line, cells)) = sheet.next_row()? {
+                if !sink.push(line, cells.and_then(|cells| convert(cells, &sheet.found))) {
                     break;
                 }
             }
-            let name = detected.encoding.name();
-            let guess = detected.example.map(|(line, text)| (line, format!("taken for {name}, which gives {text:?}")));
-            Ok(sheet.notes.into_iter().chain(guess).collect())
+            Ok(sheet.notes.into_iter().chain(note).collect())
+        })
+    }
+
+    /// One pass over the file, for a thread that may block.
+    pub fn bytes(&self, progress: &Progress) -> impl Read + Seek + Clone + Send + use<> {
+        Reading { file: self.file.clone(), length: self.length, offset: 0, progress: progress.clone() }
+    }
+
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+}
+
+/// Takes a file's rows as they are read.
+pub struct Sink<T> {
+    batch: Vec<(u64, Result<T>)>,
+    batches: mpsc::Sender<Vec<(u64, Result<T>)>>,
+}
+
+impl<T> Sink<T> {
+    /// `false` once nobody wants more.
+    pub fn push(&mut self, line: u64, row: Result<T>) -> bool {
+        self.batch.push((line, row));
+        self.batch.len() < BATCH || self.flush()
+    }
+
+    fn flush(&mut self) -> bool {
+        self.batch.is_empty() || self.batches.blocking_send(std::mem::take(&mut self.batch)).is_ok()
+    }
+}
+
+impl<T: Send + 'static> Rows<T> {
+    /// Runs `read` on a thread of its own. It returns warnings, each with its line.
+    pub fn made_by(read: impl FnOnce(&mut Sink<T>) -> Result<Vec<(u64, String)>> + Send + 'static) -> Self {
+        let (sender, batches) = mpsc::channel(2);
+        let reading = tokio::task::spawn_blocking(move || {
+            let mut sink = Sink { batch: Vec::new(), batches: sender };
+            read(&mut sink).inspect(|_| _ = sink.flush())
         });
-        Rows { batches, reading }
+        Self { batches, reading }
     }
 }
 
@@ -115,18 +159,31 @@ impl<T> Rows<T> {
     }
 }
 
-/// One pass over the file.
-struct Reading<'a> {
-    file: &'a File,
+#[derive(Clone)]
+struct Reading {
+    file: Arc<File>,
+    length: u64,
     offset: u64,
     progress: Progress,
 }
 
-impl Read for Reading<'_> {
+impl Read for Reading {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let length = self.file.read_at(into, self.offset)?;
         self.offset += length as u64;
         self.progress.add(length);
         Ok(length)
+    }
+}
+
+impl Seek for Reading {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let offset = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(by) => self.length.checked_add_signed(by),
+            SeekFrom::Current(by) => self.offset.checked_add_signed(by),
+        };
+        self.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.offset)
     }
 }

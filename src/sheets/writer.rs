@@ -7,7 +7,6 @@ use signet_base::error::{Error, Result};
 use tokio::sync::mpsc;
 
 use crate::formula;
-use crate::sheet::Layout;
 
 const CHUNK_BYTES: usize = 64 << 10;
 
@@ -21,13 +20,13 @@ pub struct Writer<const N: usize> {
 
 impl<const N: usize> Writer<N> {
     /// Runs `write` as fast as the file is taken. It hands the writer back when it is done.
-    pub fn export<F>(layout: &Layout<N>, write: impl FnOnce(Self) -> F) -> Export
+    pub fn export<F>(columns: [&str; N], write: impl FnOnce(Self) -> F) -> Export
     where
         F: Future<Output = Result<Self>> + Send + 'static,
     {
         let (chunks, mut written) = mpsc::channel(2);
         // Without the byte-order mark, Excel reads UTF-8 in the local code page.
-        let writing = write(Self { text: format!("\u{feff}{}\r\n", layout.columns.join(",")), chunks });
+        let writing = write(Self { text: format!("\u{feff}{}\r\n", columns.join(",")), chunks });
         let writing = tokio::spawn(async { writing.await.map(|writer| Bytes::from(writer.text)) });
         let last = stream::once(async { writing.await.map_err(Error::internal)? });
         stream::poll_fn(move |cx| written.poll_recv(cx)).map(Ok).chain(last).boxed()

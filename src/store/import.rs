@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, HashSet};
 use signet_base::clock::{self, Time};
 use signet_base::error::{Error, Result};
 use signet_model::audit::Event;
-use signet_model::users::User;
+use signet_model::users::{Tokens, User};
 
 use crate::Store;
 use crate::counters::Version;
+use crate::factors::Factor;
 use crate::link::Link;
 use crate::permissions::{self, Addition, Touched};
 use crate::reader::Reader;
@@ -16,7 +17,7 @@ use crate::record::{Record, Value, placeholders};
 use crate::restrictions::{self, Entry, Target};
 use crate::steps::shown::MEMBERS;
 use crate::steps::{self, Lease, Pace, ROWS_PER_STEP, step};
-use crate::users::UserKey;
+use crate::users::{self, UserKey};
 
 const USERS_PER_PAGE: usize = 1000;
 
@@ -73,6 +74,38 @@ impl Store {
             false => Way::Transaction(self.db.begin().await?),
         };
         Ok(Import { way, version: None })
+    }
+
+    /// Runs an import with more memory for SQLite. Its rows land all over the indexes, and with the usual 2 MB nearly each
+    /// would have a page written and read back. What it doesn't touch costs nothing.
+    pub async fn with_room<T>(&self, import: impl Future<Output = Result<T>>) -> Result<T> {
+        if !self.is_sqlite() {
+            return import.await;
+        }
+        self.db.writer().await?.command("PRAGMA cache_size = -524288").await?;
+        let outcome = import.await;
+        let given_back =
+            async { self.db.writer().await?.command("PRAGMA cache_size = -2000; PRAGMA shrink_memory").await };
+        if let Err(error) = given_back.await {
+            tracing::warn!(%error, "SQLite keeps the memory of an import");
+        }
+        outcome
+    }
+
+    /// Changes users in one transaction. Each event's target is one of them, and `change` is told which.
+    pub async fn update_users(
+        &self,
+        events: &[Event],
+        change: impl Fn(usize, &mut User) -> Result<Tokens>,
+    ) -> Result<Vec<Entry>> {
+        transaction!(self.db, |tx| {
+            let mut entries = Vec::new();
+            for (index, event) in events.iter().enumerate() {
+                tx.insert(event).await?;
+                entries.extend(users::update(tx, &event.target, event.at, |user| change(index, user)).await?.1);
+            }
+            Ok(entries)
+        })
     }
 
     /// The users who have any of the keys. One who has several comes more than once.
@@ -148,6 +181,15 @@ impl Import {
     pub async fn add_users(&mut self, mut users: Vec<User>) -> Result<()> {
         for users in users.chunks_mut(ROWS_PER_STEP) {
             write_part!(self, |tx, id| insert_users(tx, id, users).await)?;
+        }
+        Ok(())
+    }
+
+    /// For users whom this import has added. They are hidden and deleted with them.
+    pub async fn add_factors(&mut self, factors: &[Factor]) -> Result<()> {
+        for factors in factors.chunks(ROWS_PER_STEP) {
+            let values: Vec<_> = factors.iter().flat_map(Factor::values).collect();
+            write_part!(self, |tx, _| tx.insert_rows(Factor::TABLE, Factor::COLUMNS, &values).await)?;
         }
         Ok(())
     }

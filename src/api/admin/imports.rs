@@ -1,4 +1,4 @@
-//! Users and permissions as CSV, in and out.
+//! Imports of users, permissions and Keycloak's realms, and exports as CSV.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -15,13 +15,14 @@ use serde_json::{Value, json};
 use signet_base::error::{Error, Result};
 use signet_identity::import::{Imports, Rows};
 use signet_model::audit::Actor;
+use signet_model::fields;
 use signet_permissions::graph::Graph;
-use signet_sheets::{Export, MAX_BYTES, Options, Progress, Report, Upload};
+use signet_sheets::{Export, Options, Progress, Report, Upload};
 use tokio::task::{JoinError, JoinHandle};
 use utoipa_axum::routes;
 
 use super::routing::{AdminRoutes, Answer};
-use crate::body::Query;
+use crate::form;
 use crate::problem::Problem;
 use crate::services::Service;
 
@@ -35,34 +36,34 @@ pub fn routes() -> AdminRoutes {
         .routes(routes!(export_users))
         .routes(routes!(import_permissions))
         .routes(routes!(export_permissions))
+        .routes(routes!(import_keycloak))
 }
 
-/// Add the users in a CSV file, all or none. A 400 lists the bad rows under `errors`.
+/// Add the users in a CSV file or a workbook, all or none. A 400 lists the bad rows under `errors`.
 #[utoipa::path(
     post, path = "/users/import", tag = "users", params(Options),
     request_body(content = String, content_type = "text/csv"), responses((status = OK, body = Report)),
 )]
-async fn import_users(
-    imports: Service<Imports>,
-    actor: Actor,
-    Query(options): Query<Options>,
-    request: Request,
-) -> Answer<Response> {
-    import(imports.0, Rows::Users, actor, options, request).await
+async fn import_users(imports: Service<Imports>, actor: Actor, request: Request) -> Answer<Response> {
+    import(imports.0, Rows::Users, actor, request).await
 }
 
-/// Add the rules in a CSV file and whatever they name, all or none. A 400 lists the bad rows under `errors`.
+/// Add the rules in a CSV file or a workbook, and whatever they name, all or none. A 400 lists the bad rows under `errors`.
 #[utoipa::path(
     post, path = "/permissions/import", tag = "permissions", params(Options),
     request_body(content = String, content_type = "text/csv"), responses((status = OK, body = Report)),
 )]
-async fn import_permissions(
-    imports: Service<Imports>,
-    actor: Actor,
-    Query(options): Query<Options>,
-    request: Request,
-) -> Answer<Response> {
-    import(imports.0, Rows::Permissions, actor, options, request).await
+async fn import_permissions(imports: Service<Imports>, actor: Actor, request: Request) -> Answer<Response> {
+    import(imports.0, Rows::Permissions, actor, request).await
+}
+
+/// Add the users, groups, roles and clients of a realm that Keycloak has exported. `left_out` lists the rest.
+#[utoipa::path(
+    post, path = "/import/keycloak", tag = "users", params(Options),
+    request_body = Object, responses((status = OK, body = Report)),
+)]
+async fn import_keycloak(imports: Service<Imports>, actor: Actor, request: Request) -> Answer<Response> {
+    import(imports.0, Rows::Keycloak, actor, request).await
 }
 
 /// Every user as CSV, with their password hash and groups.
@@ -85,26 +86,23 @@ pub fn download(name: &str, export: Export) -> Response {
     (headers, Body::from_stream(export)).into_response()
 }
 
-async fn import(
-    imports: Arc<Imports>,
-    rows: Rows,
-    actor: Actor,
-    options: Options,
-    request: Request,
-) -> Answer<Response> {
+async fn import(imports: Arc<Imports>, rows: Rows, actor: Actor, request: Request) -> Answer<Response> {
     let (parts, body) = request.into_parts();
+    let pairs = form::pairs(parts.uri.query().unwrap_or_default().as_bytes());
+    let pairs = pairs.map(|pair| pair.map(|(name, value)| (name.into(), value.into()))).collect::<Result<Vec<_>>>()?;
+    let (options, most): (Options, _) = (fields::read(Options::from_pairs(pairs))?, rows.most_bytes());
     let says = |name, what| {
         parts.headers.get(name).and_then(|value| value.to_str().ok()).is_some_and(|text| text.contains(what))
     };
     if says(header::CONTENT_TYPE, "multipart/") {
         return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "the body must be the file itself, not a form"));
     }
-    if body.size_hint().lower() > MAX_BYTES {
-        return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, Upload::too_large().to_string()));
+    if body.size_hint().lower() > most {
+        return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, Upload::too_large(most).to_string()));
     }
     let progress = Progress::default();
     let watched = says(header::ACCEPT, LINES).then(|| progress.clone());
-    let upload = imports.receive(body.into_data_stream()).await?;
+    let upload = imports.receive(most, body.into_data_stream()).await?;
     let job = tokio::spawn(async move { imports.import(rows, &actor, &upload, &options, &progress).await });
     Ok(answer(job, watched).await)
 }
@@ -143,11 +141,11 @@ fn outcome(joined: Result<Result<Report>, JoinError>) -> Result<Report> {
 }
 
 /// A problem of RFC 9457, with the bad rows as an extension.
-fn refusal(Report { rows, bad_rows, errors, warnings, .. }: &Report) -> Value {
+fn refusal(Report { rows, bad_rows, errors, warnings, more_warnings, .. }: &Report) -> Value {
     let first = errors.first().map(|fault| format!("; line {}: {}", fault.line, fault.detail)).unwrap_or_default();
     json!({
         "type": "about:blank", "title": "Bad Request", "status": 400,
         "detail": format!("nothing was imported, because of {bad_rows} bad of {rows} rows{first}"),
-        "bad_rows": bad_rows, "errors": errors, "warnings": warnings,
+        "bad_rows": bad_rows, "errors": errors, "warnings": warnings, "more_warnings": more_warnings,
     })
 }

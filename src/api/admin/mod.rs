@@ -13,6 +13,7 @@ mod providers;
 mod resources;
 mod routing;
 mod settings;
+mod setup;
 mod users;
 
 use axum::extract::Request;
@@ -44,6 +45,7 @@ pub fn routes(services: &Services) -> Routes {
         providers::routes(),
         keys::routes(),
         settings::routes(),
+        setup::routes(),
         cluster::routes(),
         audit::routes(),
     ];
@@ -76,6 +78,7 @@ async fn guard(
     }
     mirror.sync().await?;
     request.extensions_mut().insert(actor.named(&verified.claims().sub));
+    request.extensions_mut().insert(verified);
     // On a task of its own: a caller that hangs up must not stop a change between its commit and its publication.
     Ok(tokio::spawn(next.run(request)).await.map_err(Error::internal)?)
 }

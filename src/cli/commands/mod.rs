@@ -17,9 +17,12 @@ mod provider;
 mod recover_admin;
 mod serve;
 mod setting;
+mod setup;
 mod sidecar;
 mod transfer;
 mod user;
+
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
@@ -51,6 +54,12 @@ enum Command {
     Setting(Remotely<setting::Action>),
     /// Show nodes and shards; add and remove shards
     Cluster(Remotely<cluster::Action>),
+    /// Move in from another server
+    Import(Remotely<transfer::From>),
+    /// Make the settings, clients, providers, groups and permissions as a file says
+    Apply(setup::Apply),
+    /// Write such a file
+    Export(setup::Export),
     /// Show the audit trail, newest first
     Audit(audit::Audit),
     /// Check a node's settings, database, shards and clock
@@ -81,12 +90,15 @@ impl<A: Subcommand> Remotely<A> {
     }
 }
 
-pub fn run() -> Result<()> {
+pub fn run() -> Result<ExitCode> {
     let command = Command::parse();
     // Fails only if one is installed already.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     tokio::runtime::Runtime::new()?.block_on(async {
-        match command {
+        let outcome = match command {
+            Command::Apply(apply) => return setup::apply(apply).await,
+            Command::Export(export) => setup::export(export).await,
+            Command::Import(command) => command.run(transfer::run).await,
             Command::Serve(sources) => serve::run(&sources).await,
             Command::Sidecar(options) => sidecar::run(options).await,
             Command::User(command) => command.run(user::run).await,
@@ -107,7 +119,8 @@ pub fn run() -> Result<()> {
                 output::print(String::from_utf8_lossy(&script).trim_end())
             }
             Command::Manpages { folder } => Ok(clap_mangen::generate_to(Command::command(), folder)?),
-        }
+        };
+        outcome.map(|()| ExitCode::SUCCESS)
     })
 }
 

@@ -1,8 +1,10 @@
-//! Tables for people.
+//! What commands print and save.
 
+use std::fs::File;
 use std::io::{ErrorKind, Write};
+use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
@@ -55,4 +57,24 @@ fn aligned(rows: &[Vec<String>]) -> String {
         padded.collect::<String>().trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// The items of a list, or none.
+pub fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+/// Writes a file whole or not at all, readable by its owner alone.
+pub async fn save(path: &Path, write: impl AsyncFnOnce(&mut File) -> Result<()>) -> Result<()> {
+    let failed = || format!("can't write {}", path.display());
+    // A device or a pipe must not be replaced by a file.
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return write(&mut File::create(path).with_context(failed)?).await;
+    }
+    // Nor must a link.
+    let target = path.canonicalize().unwrap_or_else(|_| path.into());
+    let mut file = tempfile::NamedTempFile::new_in(target.parent().unwrap_or(&target)).with_context(failed)?;
+    write(file.as_file_mut()).await?;
+    file.as_file().sync_all().with_context(failed)?;
+    file.persist(&target).map(drop).with_context(failed)
 }

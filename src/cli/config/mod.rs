@@ -18,7 +18,7 @@ use signet_model::issuer::Issuer;
 use tracing::Level;
 
 pub use self::pasted::without_line_end;
-pub use self::sources::{Sources, read_value};
+pub use self::sources::{Sources, line_at, read_toml, read_value, toml_error};
 
 const SHARDS: &[&str] = &["redis", "rediss", "valkey", "valkeys"];
 const LEVELS: &[(&str, Level)] = &[

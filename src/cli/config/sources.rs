@@ -177,17 +177,32 @@ fn pasted_character(line: &str) -> Option<&'static str> {
     }
 }
 
-fn read_file(path: &Path) -> Result<HashMap<String, String>> {
-    let text = read_text(path)?.replace("\r\n", "\n").replace('\r', "\n");
-    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
-        // The parser's own report quotes the line, which may hold a secret.
-        let line =
-            error.span().and_then(|span| text.get(..span.start)).map_or(1, |before| before.matches('\n').count() + 1);
-        match text.lines().nth(line - 1).and_then(pasted_character) {
-            Some(found) => anyhow!("line {line} is not valid TOML: it has {found}; type it again"),
-            None => anyhow!("line {line} is not valid TOML: {}", error.message()),
+/// With Unix line ends.
+pub fn read_toml(path: &Path) -> Result<String> {
+    Ok(read_text(path)?.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Counted from 1.
+pub fn line_at(text: &str, offset: usize) -> usize {
+    text.get(..offset).map_or(1, |before| before.matches('\n').count() + 1)
+}
+
+/// The parser's own report quotes the line, which may hold a secret.
+pub fn toml_error(text: &str, error: &toml::de::Error) -> anyhow::Error {
+    let line = error.span().map_or(1, |span| line_at(text, span.start));
+    let written = text.lines().nth(line - 1).unwrap_or_default();
+    match pasted_character(written) {
+        Some(found) => anyhow!("line {line} is not valid TOML: it has {found}; type it again"),
+        None if written.contains('\\') => {
+            anyhow!("line {line} is not valid TOML: {}; put a path with backslashes in single quotes", error.message())
         }
-    })?;
+        None => anyhow!("line {line} is not valid TOML: {}", error.message()),
+    }
+}
+
+fn read_file(path: &Path) -> Result<HashMap<String, String>> {
+    let text = read_toml(path)?;
+    let table: toml::Table = text.parse().map_err(|error| toml_error(&text, &error))?;
     let scalar = |value: &toml::Value| match value {
         toml::Value::String(text) => Some(text.clone()),
         toml::Value::Integer(number) => Some(number.to_string()),

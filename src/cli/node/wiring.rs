@@ -20,6 +20,7 @@ use signet_identity::entry::{Entrance, Factors, Journeys, Links, SelfService};
 use signet_identity::grants::{Backchannel, Grants, Mint, Sessions};
 use signet_identity::import::Imports;
 use signet_identity::mail::{Mailer, Outbox};
+use signet_identity::setup::Setup;
 use signet_identity::throttle::Throttle;
 use signet_model::issuer::Issuer;
 use signet_passwords::Hasher;
@@ -85,23 +86,29 @@ impl Parts {
         let (directory, failures) = (make!(Directory: mirror, fetcher), make!(Failures: store, mirror));
         let assertions = make!(Assertions: store, mirror, issuer, fetcher);
         let (trusted_proxies, verify_from) = (config.trusted_proxies.clone(), config.verify_from.clone());
+        let links = make!(Links: store, control, restrictions, hasher, entrance, issuer, has_mail);
+        let clients = make!(Clients: store, mirror, restrictions, deployment, reviews);
+        let providers = make!(Providers: people, deployment, upstreams, directories, issuer);
         let all = All {
             networks: Arc::new(Networks { trusted_proxies, verify_from }),
             permissions: make!(Permissions: store, mirror, restrictions),
             self_service: make!(SelfService: store, hasher, accounts, entrance, has_mail),
-            links: make!(Links: store, control, restrictions, hasher, entrance, issuer, has_mail),
-            imports: make!(Imports: store, control, restrictions, hasher, graph, config.data_dir),
-            clients: make!(Clients: store, mirror, restrictions, deployment, reviews),
+
+            imports: make!(Imports: store, control, restrictions, deployment, reviews, hasher, graph, clients, links, has_mail, config.data_dir),
+            setup: make!(Setup: store, mirror, deployment, clients, providers, graph),
             consents: make!(Consents: store, mirror, restrictions, reviews),
             authenticator: make!(Authenticator: store, mirror, restrictions, throttle, directory, assertions, failures),
             grants: make!(Grants: store, mirror, mint, sessions, entrance, factors, verifier),
             backchannel: make!(Backchannel: store, mirror, issuer),
-            providers: make!(Providers: people, deployment, upstreams, directories, issuer),
+
             syncs: make!(Syncs: people, directories),
             journeys: make!(Journeys: store, upstreams, people),
             scim: make!(Scim: store, restrictions, people),
             feed: make!(Feed: store, issuer, mirror, restrictions),
             mirror: mirror.clone(),
+            links,
+            clients,
+            providers,
             people,
             issuer,
             verifier,

@@ -166,7 +166,7 @@ impl Authenticator {
         readings: &[Credentials],
         refresh: impl FnOnce() -> F,
     ) -> Result<Option<Authenticated>> {
-        // Only the first admin's secret can be chosen, and every node has that from its start.
+        // A short secret is the first admin's or one from elsewhere. Guesses at those must not each cost a query.
         if !readings.iter().any(is_guessable) {
             if let Some(client) = self.recognise(readings) {
                 return Ok(Some(client));

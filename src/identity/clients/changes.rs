@@ -50,9 +50,19 @@ impl Clients {
 
     /// Returns the secret too, if the client has one. It can't be read again.
     pub async fn create(&self, actor: &Actor, given: &Fields) -> Result<(Client, Option<SecretString>)> {
+        self.create_with(actor, given, None).await
+    }
+
+    /// The same with a secret that it already has elsewhere.
+    pub(crate) async fn create_with(
+        &self,
+        actor: &Actor,
+        given: &Fields,
+        secret: Option<SecretString>,
+    ) -> Result<(Client, Option<SecretString>)> {
         let spec = ClientSpec::new(given)?;
         check_keys(&spec)?;
-        let secret = spec.has_secret().then(secret::new_secret);
+        let secret = spec.has_secret().then(|| secret.unwrap_or_else(secret::new_secret));
         let mut detail = spec.name.clone();
         if spec.outgrows_the_first_release() {
             self.deployment.require_level(level::RULES, actor).await?;
@@ -113,9 +123,13 @@ impl Clients {
     /// The old secret stops working at once. Tokens that it got stay good: block the client to end those.
     pub async fn replace_secret(&self, actor: &Actor, id: &str) -> Result<(Client, SecretString)> {
         let secret = secret::new_secret();
+        Ok((self.set_secret(actor, id, &secret).await?, secret))
+    }
+
+    pub(crate) async fn set_secret(&self, actor: &Actor, id: &str, secret: &SecretString) -> Result<Client> {
         let change = |row: &mut ClientRow| {
             match ClientSpec::from_stored(&row.definition)? {
-                spec if spec.has_secret() => row.secret_hash = Some(Hashed::of(&secret)),
+                spec if spec.has_secret() => row.secret_hash = Some(Hashed::of(secret)),
                 spec if spec.public => return Err(Error::conflict("a public client has no secret")),
                 _ => return Err(Error::conflict("a client with jwks, jwks_uri or workload has no secret")),
             }
@@ -123,7 +137,7 @@ impl Clients {
         };
         let (row, entries) = self.store.update_client(id, &actor.event("client.secret", id, ""), change).await?;
         self.restrictions.publish(&entries).await;
-        Ok((row.parse()?, secret))
+        row.parse()
     }
 
     pub async fn delete(&self, actor: &Actor, id: &str) -> Result<()> {
@@ -133,7 +147,7 @@ impl Clients {
     }
 }
 
-fn check_keys(spec: &ClientSpec) -> Result<()> {
+pub(crate) fn check_keys(spec: &ClientSpec) -> Result<()> {
     let workload = spec.workload.as_ref();
     if let Some(fault) = spec.jwks.as_ref().and_then(foreign::fault_in) {
         return Err(Error::invalid("jwks", fault));

@@ -4,31 +4,46 @@
 //! or it would put a stranger into that row's groups. What a stranger can register counts for nothing: anyone can
 //! claim a name and an email address together.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 use signet_base::error::{Error, Result};
 use signet_base::secret;
 use signet_model::spelling;
-use signet_model::users::User;
-use signet_sheets::Report;
+use signet_model::users::{Role, User};
+use signet_sheets::{Options, Report};
 use signet_store::Store;
 use signet_store::permissions::Kind;
 use signet_store::users::UserKey;
 
-use super::row::Row;
+use super::change;
+use super::row::{Fate, Guessed, Row};
 
-#[derive(Default)]
 pub struct Review {
+    terms: Terms,
     /// The line of each identifier so far, by its hash, to save memory. At worst a collision refuses a row once.
     lines: foldhash::HashMap<u64, u64>,
     hashing: RandomState,
+}
+
+pub struct Terms {
+    pub options: Options,
+    /// Whether strangers can take a user name. If not, `--update` goes by the name alone.
+    pub is_open: bool,
+    pub region: Option<String>,
+    /// Whether a fault must name its user, because lines say little.
+    pub names_users: bool,
 }
 
 /// Existing users, by column and value.
 type Holders<'a> = HashMap<(&'static str, &'a str), &'a User>;
 
 impl Review {
+    pub fn new(terms: Terms) -> Self {
+        Self { terms, lines: Default::default(), hashing: RandomState::new() }
+    }
+
     /// Returns the good rows, each with its id.
     pub async fn batch(&mut self, store: &Store, rows: Vec<(u64, Row)>, report: &mut Report) -> Result<Vec<Row>> {
         let mut keys: Vec<_> = rows.iter().flat_map(|(_, row)| row.keys()).map(|(_, key, _)| key).collect();
@@ -59,109 +74,191 @@ impl Review {
             {
                 row.respell_email(key);
             }
-            let checked = self.require_first(line, &row).and_then(|()| {
-                if row.doubtful_groups.iter().any(|name| !known_groups.contains_key(name)) {
+            row.line = line;
+            let is_member = |user: &User, name: &String| {
+                known_groups.get(name).is_some_and(|id| memberships.contains(&(user.id.clone(), *id)))
+            };
+            let judged = self.require_first(&row).and_then(|()| {
+                if !self.terms.options.literal
+                    && row.doubtful_groups.iter().any(|name| !known_groups.contains_key(name))
+                {
                     let reason = "must be separated by semicolons; put a name that holds a comma or a bar in quotes";
                     return Err(Error::invalid("groups", reason));
                 }
-                same_user(&row, &holders)
+                self.judge(&mut row, &holders, is_member, report)
             });
-            match checked {
-                Err(error) => {
-                    report.refuse(line, error);
-                    continue;
-                }
-                // A second run finds hashes that have been replaced, so this can't simply be refused.
-                Ok(Some(user)) if let Some(doubt) = doubt(&row, user) => {
-                    let is_in =
-                        |name| known_groups.get(name).is_some_and(|id| memberships.contains(&(user.id.clone(), *id)));
-                    if row.groups.iter().all(is_in) {
-                        report.warn(line, "a user of this name already exists, so the row is passed over");
-                    } else {
-                        report.refuse(line, doubt);
-                    }
-                    continue;
-                }
-                Ok(Some(user)) => {
-                    if let Some(columns) = differences(&row, user) {
-                        report.warn(line, format!("the user already exists, and keeps their present {columns}"));
-                    }
-                    if user.claim().is_some() && !row.groups.is_empty() {
-                        report.warn(line, "the user with this id has not confirmed the address that they registered");
-                    }
-                    (row.id, row.is_new) = (user.id.clone(), false);
-                }
-                Ok(None) => {
-                    if row.password_hash.is_empty() {
-                        report.warn(line, "the user has no password, and can sign in only after a reset");
-                    }
-                    if row.id.is_empty() {
-                        row.id = secret::new_id();
-                    }
-                }
+            match judged {
+                Ok(true) => good.push(row),
+                Ok(false) => {}
+                Err(error) if self.terms.names_users => report.refuse(line, of_user(&row.username, &error)),
+                Err(error) => report.refuse(line, error),
             }
-            row.line = line;
-            good.push(row);
         }
         Ok(good)
     }
 
-    fn require_first(&mut self, line: u64, row: &Row) -> Result<()> {
+    /// Gives the row its id and its fate. `false` if it is passed over.
+    fn judge(
+        &self,
+        row: &mut Row,
+        holders: &Holders,
+        is_member: impl Fn(&User, &String) -> bool,
+        report: &mut Report,
+    ) -> Result<bool> {
+        let Options { update, invite, .. } = self.terms.options;
+        let Some((user, doubt)) = self.same_user(row, holders) else {
+            let Some((column, user)) = other_holder(row, "", holders) else {
+                if row.password_hash.is_empty() && !(invite && row.can_be_invited()) {
+                    report.warn(
+                        row.line,
+                        "the user has no password, and can sign in only after a reset or an invitation",
+                    );
+                }
+                if row.id.is_empty() {
+                    row.id = secret::new_id();
+                }
+                return Ok(true);
+            };
+            // Every deployment has its own, so every export has one that another can't take.
+            if column == "username" && user.role == Role::Admin && !row.id.is_empty() {
+                report.warn(
+                    row.line,
+                    format!("{:?} is an admin here, with another id, so the row is passed over", user.username),
+                );
+                return Ok(false);
+            }
+            return Err(taken(column, user));
+        };
+
+        let mut after = user.clone();
+        if update {
+            change::apply(row, &mut after, self.terms.region.as_deref())?;
+        }
+        let changes = change::differences(user, &after);
+        if let Some(doubt) = doubt {
+            // A second run finds hashes that have been replaced, so this can't simply be refused.
+            if !changes.is_empty() || !row.groups.iter().all(|name| is_member(user, name)) {
+                return Err(doubt);
+            }
+            report.warn(row.line, "a user of this name already exists, so the row is passed over");
+            return Ok(false);
+        }
+        if user.claim().is_some() && !row.groups.is_empty() {
+            report.warn(row.line, "the user with this id has not confirmed the address that they registered");
+        }
+        (row.id, row.fate) = (user.id.clone(), Fate::Kept);
+        if let Some(columns) = kept_columns(row, user).filter(|_| !update) {
+            report.warn(row.line, format!("the user already exists, and keeps their present {columns}"));
+        } else if !changes.is_empty() && user.role == Role::Admin {
+            report.warn(row.line, format!("{:?} is an admin, whom no import changes", user.username));
+        } else if !changes.is_empty() {
+            after.require_given_as_in(user)?;
+            other_holder(row, &user.id, holders).map_or(Ok(()), |(column, other)| Err(taken(column, other)))?;
+            let told = changes.into_iter().map(|(field, how)| how.map_or(field.into(), |how| format!("{field} {how}")));
+            report.note_change(row.line, format!("{}: {}", user.username, told.collect::<Vec<String>>().join(", ")));
+            row.fate = Fate::Changed;
+            if after.password_hash == user.password_hash {
+                row.password_hash.clear();
+            }
+        }
+        Ok(true)
+    }
+
+    fn require_first(&mut self, row: &Row) -> Result<()> {
         let mut outcome = Ok(());
         for (column, _, value) in row.keys() {
             let hash = match column {
                 "email" => self.hashing.hash_one((column, spelling::canonical_email(value))),
                 _ => self.hashing.hash_one((column, value)),
             };
-            let first = *self.lines.entry(hash).or_insert(line);
-            if first != line && outcome.is_ok() {
-                outcome = Err(Error::invalid(column, format!("is the same as on line {first}")));
+            match self.lines.entry(hash) {
+                Entry::Occupied(first) => {
+                    outcome =
+                        outcome.and(Err(Error::invalid(column, format!("is the same as on line {}", first.get()))))
+                }
+                Entry::Vacant(place) => drop(place.insert(row.line)),
             }
         }
         outcome
     }
-}
 
-/// The existing user whom the row describes: one with its name and its id or, if it has none, its other identifiers.
-fn same_user<'a>(row: &Row, holders: &Holders<'a>) -> Result<Option<&'a User>> {
-    let holder = |column, value: &str| holders.get(&(column, value)).copied();
-    let agrees = |user: &&User| match row.id.is_empty() {
-        true => user.email_key == row.email_key && user.phone == row.phone,
-        false => user.id == row.id,
-    };
-    if let Some(user) = holder("username", &row.username_key).filter(agrees) {
-        return Ok(Some(user));
-    }
-    match row.keys().find_map(|(column, _, value)| Some((column, holder(column, value)?))) {
-        Some((column, user)) => {
-            Err(Error::invalid(column, format!("belongs to another user: {}, whose id is {}", user.username, user.id)))
+    /// The existing user whom the row describes, and why it may be someone else, if that is so.
+    fn same_user<'a>(&self, row: &Row, holders: &Holders<'a>) -> Option<(&'a User, Option<Error>)> {
+        let holder = |column, value: Option<&str>| holders.get(&(column, value?)).copied();
+        let (named, update) = (holder("username", Some(&row.username_key)), self.terms.options.update);
+        let trusts_names = update && !self.terms.is_open;
+        // An earlier release passed over the columns that are guessed now, and the users whom it added lack them.
+        let readings = [Guessed::default(), row.guessed].map(|without| Identifiers::of(row, without));
+        for given in &readings {
+            if let Some(user) = named.filter(|user| given.agree_with(user) || (trusts_names && given.id.is_none())) {
+                let has_only_the_name =
+                    given.email.is_none() && given.phone.is_none() && row.password_hash != user.password_hash;
+                return Some((user, doubt(user, has_only_the_name && !trusts_names).filter(|_| given.id.is_none())));
+            }
         }
-        None => Ok(None),
+        // Only a proven mailbox, or an id as well, makes an address stand for its user.
+        let is_theirs = |user: &&User| match readings[0].id {
+            Some(id) => update && user.id == id,
+            None => row.guessed.username && user.email_verified,
+        };
+        holder("email", row.email_key.as_deref()).filter(is_theirs).map(|user| (user, None))
     }
 }
 
-/// Why the user whom a row describes may be someone else, if that is so.
-fn doubt(row: &Row, user: &User) -> Option<Error> {
-    let advice = || format!("if it is the same person, give their id, {}", user.id);
-    if !row.id.is_empty() {
-        None
-    } else if user.claim().is_some() {
-        let reason = format!("was registered by someone who has not confirmed their email address; {}", advice());
-        Some(Error::invalid("username", reason))
-    } else {
-        let shares_only_the_name =
-            row.email_key.is_none() && row.phone.is_none() && row.password_hash != user.password_hash;
-        shares_only_the_name.then(|| Error::invalid("username", format!("may be another user's; {}", advice())))
+/// What a row says of its user, besides the name.
+struct Identifiers<'a> {
+    id: Option<&'a str>,
+    email: Option<&'a str>,
+    phone: Option<&'a str>,
+}
+
+impl<'a> Identifiers<'a> {
+    fn of(row: &'a Row, without: Guessed) -> Self {
+        Self {
+            id: Some(&*row.id).filter(|id| !id.is_empty() && !without.id),
+            email: row.email_key.as_deref().filter(|_| !without.email),
+            phone: row.phone.as_deref().filter(|_| !without.phone),
+        }
+    }
+
+    fn agree_with(&self, user: &User) -> bool {
+        let others = || (self.email, self.phone) == (user.email_key.as_deref(), user.phone.as_deref());
+        self.id.map_or_else(others, |id| id == user.id)
     }
 }
 
-fn differences(row: &Row, user: &User) -> Option<String> {
-    let is_comparable =
-        signet_passwords::is_foreign(&user.password_hash) || user.password_hash == signet_passwords::DECOY;
+fn other_holder<'a>(row: &Row, own_id: &str, holders: &Holders<'a>) -> Option<(&'static str, &'a User)> {
+    row.keys()
+        .find_map(|(column, _, value)| Some((column, *holders.get(&(column, value)).filter(|user| user.id != own_id)?)))
+}
+
+fn taken(column: &str, user: &User) -> Error {
+    Error::invalid(column, format!("belongs to another user: {}, whose id is {}", user.username, user.id))
+}
+
+/// For a file whose lines say little.
+pub fn of_user(username: &str, error: &Error) -> Error {
+    Error::conflict(format!("the user {username:.130?}: {error}"))
+}
+
+fn doubt(user: &User, has_only_the_name: bool) -> Option<Error> {
+    let why = match user.claim() {
+        Some(_) => "was registered by someone who has not confirmed their email address",
+        None => has_only_the_name.then_some("may be another user's")?,
+    };
+    Some(Error::invalid("username", format!("{why}; if it is the same person, give their id, {}", user.id)))
+}
+
+fn kept_columns(row: &Row, user: &User) -> Option<String> {
+    let names = [&user.name, &user.given_name, &user.family_name];
+    let has_another_hash = !row.password_hash.is_empty() && row.password_hash != user.password_hash;
     let columns = [
         ("email", row.email_key.is_some() && row.email_key != user.email_key),
+        ("email_verified", row.email_verified.is_some_and(|verified| verified != user.email_verified)),
         ("phone", row.phone.is_some() && row.phone != user.phone),
-        ("password", !row.password_hash.is_empty() && is_comparable && row.password_hash != user.password_hash),
+        ("name", row.names.iter().zip(names).any(|(given, own)| given.is_some() && given != own)),
+        ("attributes", row.attributes.iter().any(|(name, value)| user.attributes.get(name) != Some(value))),
+        ("password", has_another_hash && change::has_replaceable_password(user)),
         ("status", row.status.is_some_and(|status| status != user.status)),
     ];
     let different: Vec<_> = columns.into_iter().filter_map(|(column, differs)| differs.then_some(column)).collect();

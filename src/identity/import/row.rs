@@ -2,94 +2,83 @@
 
 use serde::{Deserialize, Serialize};
 use signet_base::clock::Time;
-use signet_base::error::{Error, Result};
-use signet_model::users::{User, UserFields, UserStatus};
+use signet_base::error::Result;
+use signet_model::fields::Fields;
+use signet_model::users::{FactorKind, User, UserFields, UserStatus};
 use signet_model::{identifier, spelling};
 use signet_permissions::plan::Membership;
-use signet_sheets::Layout;
 use signet_store::users::UserKey;
 
-use super::groups;
-
-pub const LAYOUT: Layout<7> = Layout {
-    columns: ["id", "username", "email", "phone", "password_hash", "status", "groups"],
-    required: &["username", "password_hash"],
-};
-
-/// Checked, and with its identifiers in the forms that are stored.
-#[derive(Serialize, Deserialize)]
+/// Checked, and with its identifiers in the forms that are stored. What the file leaves empty is `None`.
+#[derive(Default, Serialize, Deserialize)]
 pub struct Row {
     /// Empty until the review has found the user or made an id.
     pub id: String,
-    username: String,
+    pub username: String,
     pub username_key: String,
-    email: Option<String>,
+    pub email: Option<String>,
     pub email_key: Option<String>,
+    pub email_verified: Option<bool>,
     pub phone: Option<String>,
+    /// The whole name, and its two parts.
+    pub names: [Option<String>; 3],
+    pub attributes: Fields,
     /// Empty for a user who has no password.
     pub password_hash: String,
+    /// The key of one-time codes, in base32.
+    pub totp: Option<String>,
     pub status: Option<UserStatus>,
     pub groups: Vec<String>,
     /// Those of the groups that may be several, with the wrong separator.
     #[serde(skip)]
     pub doubtful_groups: Vec<String>,
-    pub is_new: bool,
+    pub guessed: Guessed,
+    pub fate: Fate,
     pub line: u64,
 }
 
-/// Such as `1.23457E+11` or `1042.0`.
-fn was_taken_for_a_number(cell: &str) -> bool {
-    (cell.contains("E+") || cell.contains("e+") || cell.ends_with(".0"))
-        && cell.replace(',', ".").parse::<f64>().is_ok()
+/// The identifiers whose heading was only a synonym, and whether the email address stands in for the user name.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Guessed {
+    pub id: bool,
+    pub username: bool,
+    pub email: bool,
+    pub phone: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub enum Fate {
+    #[default]
+    Added,
+    /// The user is here, and only joins the groups.
+    Kept,
+    Changed,
 }
 
 impl Row {
-    pub fn read(cells: [String; 7], region: Option<&str>, now: Time) -> Result<Self> {
-        let [id, username, email, phone, mut password_hash, status, groups] = cells;
-        for (field, cell) in [("id", &id), ("phone", &phone)] {
-            if was_taken_for_a_number(cell) {
-                return Err(Error::invalid(field, "looks as if a spreadsheet took it for a number; save it as text"));
-            }
-        }
+    pub fn new(id: String, fields: &UserFields, hash: &str, region: Option<&str>) -> Result<Self> {
         if !id.is_empty() {
             identifier::imported_id(&id)?;
         }
-        let fields = UserFields {
-            username: Some(username),
-            email: Some(Some(email)),
-            phone: Some(Some(phone)),
-            ..Default::default()
-        };
-        let User { username, username_key, email, email_key, phone, .. } =
-            fields.new_user(String::new(), String::new(), region, now)?;
-        // Django marks an account that has no password with `!` and 40 random characters.
-        if password_hash.starts_with('!') && matches!(password_hash.len(), 1 | 41) {
-            password_hash.clear();
-        }
-        if !password_hash.is_empty() && !signet_passwords::is_bare_md5(&password_hash) {
-            signet_passwords::check_imported(&password_hash)?;
-        }
-        let status = match status.to_lowercase().as_str() {
-            "" => None,
-            "active" => Some(UserStatus::Active),
-            "disabled" => Some(UserStatus::Disabled),
-            _ => return Err(Error::invalid("status", "must be active or disabled")),
-        };
-        let (groups, doubtful_groups) = groups::split(&groups)?;
+        let user = fields.new_user(id, String::new(), region, 0)?;
         Ok(Self {
-            id,
-            username,
-            username_key,
-            email,
-            email_key,
-            phone,
-            password_hash,
-            status,
-            groups,
-            doubtful_groups,
-            is_new: true,
-            line: 0,
+            id: user.id,
+            username: user.username,
+            username_key: user.username_key,
+            email_verified: fields.email_verified.filter(|_| user.email.is_some()),
+            email: user.email,
+            email_key: user.email_key,
+            phone: user.phone,
+            names: [user.name, user.given_name, user.family_name],
+            attributes: user.attributes,
+            password_hash: if hash.is_empty() { String::new() } else { signet_passwords::read_imported(hash)? },
+            status: fields.status,
+            ..Self::default()
         })
+    }
+
+    pub fn is_new(&self) -> bool {
+        self.fate == Fate::Added
     }
 
     /// What no two users may share, each with its column.
@@ -120,21 +109,47 @@ impl Row {
         self.email_key = Some(key);
     }
 
+    /// The hash that will be stored, if one will.
+    pub fn hash_to_store(&self) -> Option<&str> {
+        Some(&*self.password_hash).filter(|hash| self.fate != Fate::Kept && !hash.is_empty())
+    }
+
     pub fn needs_wrapping(&self) -> bool {
-        self.is_new && signet_passwords::is_bare_md5(&self.password_hash)
+        self.hash_to_store().is_some_and(signet_passwords::is_fast)
+    }
+
+    /// Whether an invitation is their way in.
+    pub fn can_be_invited(&self) -> bool {
+        self.is_new()
+            && self.password_hash.is_empty()
+            && self.email.is_some()
+            && self.status != Some(UserStatus::Disabled)
     }
 
     pub fn membership(&self) -> Membership<'_> {
-        Membership { line: self.line, user: &self.id, is_new: self.is_new, groups: &self.groups }
+        Membership { line: self.line, user: &self.id, is_new: self.is_new(), groups: &self.groups }
     }
 
-    /// The users to add for those of the rows that are new. No import makes an admin.
-    pub fn new_users(rows: Vec<Self>, now: Time) -> Vec<User> {
-        let user = |Self { id, username, username_key, email, email_key, phone, password_hash, status, .. }| {
-            let password_hash = if password_hash.is_empty() { signet_passwords::DECOY.into() } else { password_hash };
-            let status = status.unwrap_or(UserStatus::Active);
-            User { id, username, username_key, email, email_key, phone, password_hash, status, ..User::blank(now) }
-        };
-        rows.into_iter().filter(|row| row.is_new).map(user).collect()
+    /// No import makes an admin.
+    pub fn into_user(self, now: Time) -> User {
+        let Self { id, username, username_key, email, email_key, phone, attributes, password_hash, .. } = self;
+        let [name, given_name, family_name] = self.names;
+        User {
+            password_hash: if password_hash.is_empty() { signet_passwords::DECOY.into() } else { password_hash },
+            email_verified: self.email_verified == Some(true),
+            factors: self.totp.iter().map(|_| FactorKind::Totp).collect(),
+            status: self.status.unwrap_or_default(),
+            id,
+            username,
+            username_key,
+            email,
+            email_key,
+            phone,
+            name,
+            given_name,
+            family_name,
+            attributes,
+            ..User::blank(now)
+        }
     }
 }

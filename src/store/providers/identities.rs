@@ -74,6 +74,13 @@ impl Store {
         self.db.all(&sql, &values![provider, after, (most as i64), (skipped as i64)]).await
     }
 
+    /// Whether an active admin has an account there.
+    pub async fn has_an_admin(&self, provider: &str) -> Result<bool> {
+        let sql = "SELECT u.id FROM signet_users u JOIN signet_identities i ON i.user_id = u.id \
+            WHERE u.role = 'admin' AND u.status = 'active' AND i.provider = ? LIMIT 1";
+        Ok(!self.db.rows(sql, &values![provider]).await?.is_empty())
+    }
+
     pub async fn count_people_of(&self, provider: &str) -> Result<i64> {
         let sql = "SELECT COUNT(*) FROM signet_identities WHERE provider = ?";
         Ok(self.db.first(sql, &values![provider]).await?.unwrap_or_default())

@@ -29,6 +29,15 @@ impl TotpKey {
         Secret::try_from_base32(text).ok().filter(|key| key.len() == KEY_BYTES).map(Self)
     }
 
+    /// One that another server made, in base32. RFC 4226 §4 allows no fewer than 16 bytes.
+    pub(crate) fn imported(text: &str) -> Option<Self> {
+        Secret::try_from_base32(text).ok().filter(|key| (16..=128).contains(&key.len())).map(Self)
+    }
+
+    pub(crate) fn of_bytes(bytes: &[u8]) -> Self {
+        Self(bytes.to_vec().into())
+    }
+
     /// In base32.
     pub fn text(&self) -> String {
         self.0.to_base32()
@@ -51,7 +60,7 @@ impl TotpKey {
     }
 
     /// `step` is that of the code which confirmed it, and is spent.
-    pub(super) fn factor(&self, seal: &Seal, user_id: &str, step: i64, now: Time) -> Result<Factor> {
+    pub(crate) fn factor(&self, seal: &Seal, user_id: &str, step: i64, now: Time) -> Result<Factor> {
         Ok(Factor::new(secret::new_id(), user_id, FactorKind::Totp, seal.close(user_id, &self.0)?, step, now))
     }
 

@@ -1,0 +1,197 @@
+//! A table of users: its headings, and what its cells may say.
+
+use signet_base::error::{Error, Result};
+use signet_model::users::{UserFields, UserStatus};
+use signet_sheets::{Found, Layout};
+
+use super::groups;
+use super::row::{Guessed, Row};
+
+/// Those that an export has.
+pub const WRITTEN: [&str; 12] = [
+    "id",
+    "username",
+    "email",
+    "phone",
+    "password_hash",
+    "status",
+    "groups",
+    "email_verified",
+    "name",
+    "given_name",
+    "family_name",
+    "attributes",
+];
+
+pub const LAYOUT: Layout<14> = Layout {
+    columns: [
+        "id",
+        "username",
+        "email",
+        "phone",
+        "password_hash",
+        "status",
+        "groups",
+        "email_verified",
+        "name",
+        "given_name",
+        "family_name",
+        "attributes",
+        "enabled",
+        "disabled",
+    ],
+    synonyms: &[
+        ("id", "userid uuid"),
+        ("username", "user login loginname userlogin account accountname samaccountname benutzername 用户名 账号"),
+        (
+            "email",
+            "mail emailaddress mailaddress useremail primaryemail workemail emailadresse courriel 邮箱 电子邮件 电子邮箱",
+        ),
+        (
+            "phone",
+            "phonenumber mobile mobilenumber mobilephone cellphone telephone telephonenumber tel 电话 手机 手机号",
+        ),
+        (
+            "password_hash",
+            "password hash passwd hashedpassword encryptedpassword passworddigest userpass userpassword 密码",
+        ),
+        ("status", "state accountstatus userstatus employeestatus employmentstatus 状态"),
+        ("groups", "group groupnames usergroups gruppen 用户组"),
+        ("email_verified", "emailconfirmed isemailverified isemailconfirmed verifiedemail mailverified"),
+        ("name", "fullname displayname realname 姓名"),
+        ("given_name", "firstname forename vorname prénom 名"),
+        ("family_name", "lastname surname sn nachname 姓"),
+        ("enabled", "active isactive isenabled accountenabled accountactive aktiv 启用"),
+        (
+            "disabled",
+            "isdisabled accountdisabled inactive isinactive deactivated blocked isblocked locked islocked \
+          suspended issuspended banned isbanned deleted isdeleted 禁用 停用",
+        ),
+    ],
+    required: &[&["username", "email"]],
+    vital: &["username", "email", "password_hash", "status", "groups", "enabled", "disabled"],
+    object: Some("attributes"),
+    doubt: |heading, found| {
+        const OF_LEAVERS: [&str; 10] = [
+            "deleted",
+            "terminat",
+            "leaver",
+            "leaving",
+            "archived",
+            "deactivat",
+            "disabled",
+            "suspend",
+            "banned",
+            "离职",
+        ];
+        let is_settled = found.has("status") && !found.is_guessed("status");
+        let may_tell = !is_settled && OF_LEAVERS.iter().any(|word| heading.contains(word));
+        may_tell.then(|| "may say who has left".into())
+    },
+};
+
+/// Such as `1.23457E+11` or `1042.0`.
+fn was_taken_for_a_number(cell: &str) -> bool {
+    (cell.contains("E+") || cell.contains("e+") || cell.ends_with(".0"))
+        && cell.replace(',', ".").parse::<f64>().is_ok()
+}
+
+fn is_among(cell: &str, words: &str) -> bool {
+    let cell = cell.to_lowercase();
+    words.split(' ').any(|word| word == cell)
+}
+
+fn yes_or_no(cell: &str) -> Option<bool> {
+    let answers = [
+        ("yes y true t 1 1.0 on x ja wahr oui vrai sí si 是 ✓", true),
+        ("no n false f 0 0.0 off nein falsch non faux 否", false),
+    ];
+    answers.into_iter().find(|(words, _)| is_among(cell, words)).map(|(_, answer)| answer)
+}
+
+fn in_words(cell: &str) -> Option<UserStatus> {
+    let answers = [
+        ("active enabled aktiv 启用 正常 在职", UserStatus::Active),
+        ("disabled inactive deactivated suspended blocked terminated inaktiv 禁用 停用 离职", UserStatus::Disabled),
+    ];
+    answers.into_iter().find(|(words, _)| is_among(cell, words)).map(|(_, status)| status)
+}
+
+/// Whoever one of the three calls disabled is so, unless the file has a `status` of exactly that name which says otherwise.
+fn status([status, enabled, disabled]: [&str; 3], found: &Found) -> Result<Option<UserStatus>> {
+    let mut said = Vec::new();
+    if !status.is_empty() {
+        // One system's 0 is another's 1.
+        let reason = "must be active or disabled; for a column of yes and no, give --column \"HEADING=enabled\" or \"HEADING=disabled\"";
+        said.push(in_words(status).ok_or_else(|| Error::invalid("status", reason))?);
+    }
+    let is_settled = !status.is_empty() && !found.is_guessed("status");
+    for (column, cell, active_if) in [("enabled", enabled, true), ("disabled", disabled, false)] {
+        // A cross marks the few who are disabled, but an empty `enabled` may mean either.
+        let needs_no_answer = cell.is_empty() && !(active_if && found.has(column) && status.is_empty());
+        if needs_no_answer || (is_settled && found.is_guessed(column)) {
+            continue;
+        }
+        let answer =
+            yes_or_no(cell).map(|yes| if yes == active_if { UserStatus::Active } else { UserStatus::Disabled });
+        said.push(answer.or_else(|| in_words(cell)).ok_or_else(|| Error::invalid(column, "must be yes or no"))?);
+    }
+    Ok(said.iter().copied().find(|status| *status == UserStatus::Disabled).or(said.first().copied()))
+}
+
+pub fn read(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<Row> {
+    let [
+        id,
+        username,
+        email,
+        phone,
+        hash,
+        state,
+        groups,
+        verified,
+        name,
+        given_name,
+        family_name,
+        attributes,
+        enabled,
+        disabled,
+    ] = cells;
+    for (field, cell) in [("id", &id), ("phone", &phone)] {
+        if was_taken_for_a_number(cell) {
+            return Err(Error::invalid(field, "looks as if a spreadsheet took it for a number; save it as text"));
+        }
+    }
+    let [has_id, has_email, has_phone] = ["id", "email", "phone"].map(|column| found.is_guessed(column));
+    let guessed = Guessed { id: has_id, email: has_email, phone: has_phone, username: username.is_empty() };
+    let email_verified = (!verified.is_empty())
+        .then(|| yes_or_no(&verified).ok_or_else(|| Error::invalid("email_verified", "must be yes or no")));
+    let attributes = (!attributes.is_empty()).then(|| serde_json::from_str(&attributes));
+    let fields = UserFields {
+        username: Some(if guessed.username { email.clone() } else { username }),
+        email: Some(Some(email)),
+        email_verified: email_verified.transpose()?,
+        phone: Some(Some(phone)),
+        name: Some(Some(name)),
+        given_name: Some(Some(given_name)),
+        family_name: Some(Some(family_name)),
+        attributes: Some(attributes.transpose().map_err(|_| Error::invalid("attributes", "must be a JSON object"))?),
+        status: status([&state, &enabled, &disabled], found)?,
+        ..Default::default()
+    };
+    // Django marks an account that has no password with `!` and 40 random characters, and `/etc/shadow` with `!` or `*`.
+    let has_none =
+        (hash.starts_with('!') && matches!(hash.len(), 1 | 41)) || ["*", "!!", "!*"].contains(&hash.as_str());
+    let (row, (groups, doubtful_groups)) =
+        (Row::new(id, &fields, if has_none { "" } else { &hash }, region)?, groups::split(&groups)?);
+    Ok(Row { groups, doubtful_groups, guessed, ..row })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_export_has_the_columns_that_an_import_reads() {
+        assert_eq!(LAYOUT.columns[..WRITTEN.len()], WRITTEN);
+    }
+}
