@@ -5,6 +5,7 @@ mod checking;
 mod directory;
 mod filters;
 mod footprint;
+mod imports;
 mod issuing;
 mod load;
 mod peers;
@@ -26,7 +27,7 @@ async fn main() {
     {
         return peers::serve_bare(address).await;
     }
-    let cases: [(&str, LocalBoxFuture<()>); 19] = [
+    let cases: [(&str, LocalBoxFuture<()>); 20] = [
         ("verify", checking::verify().boxed_local()),
         ("details", checking::details().boxed_local()),
         ("baseline", baseline::compare().boxed_local()),
@@ -43,6 +44,7 @@ async fn main() {
         ("idle-queries", filters::idle_queries().boxed_local()),
         ("sidecar", filters::sidecar().boxed_local()),
         ("directory", directory::sync().boxed_local()),
+        ("imports", imports::scale().boxed_local()),
         ("memory", footprint::memory().boxed_local()),
         ("overload", footprint::overload().boxed_local()),
         ("soak", footprint::soak().boxed_local()),

@@ -26,10 +26,17 @@ pub fn cpu_seconds(servers: &[u32]) -> f64 {
         / TICKS_PER_SECOND
 }
 
+fn status_mb(pid: u32, field: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix(field)?.trim().strip_suffix(" kB")?.parse::<f64>().ok());
+    Some(kibibytes? * 1024.0 / 1e6)
+}
+
 pub fn resident_mb(servers: &[u32]) -> f64 {
-    let kibibytes = |pid| {
-        let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
-        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok())
-    };
-    with_children(servers).into_iter().filter_map(kibibytes).sum::<f64>() * 1024.0 / 1e6
+    with_children(servers).into_iter().filter_map(|pid| status_mb(pid, "VmRSS:")).sum()
+}
+
+pub fn peak_mb(pid: u32) -> f64 {
+    status_mb(pid, "VmHWM:").expect("a running process")
 }

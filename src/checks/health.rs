@@ -11,7 +11,7 @@ use signet_store::{Store, Versions};
 use tokio::sync::watch;
 use tokio::time::sleep;
 
-const PROBE_EVERY: Duration = Duration::from_millis(250);
+const PROBE_EVERY: Duration = Duration::from_millis(300);
 const HALF_PATIENCE: Duration = Duration::from_millis(750);
 /// Long enough for an outage to be confirmed, or for a link that one late reply dropped to be made again.
 const SECOND_CHANCE: Duration = Duration::from_secs(1);
@@ -23,6 +23,7 @@ pub struct Health {
     /// Why the database counts as down, if it does.
     outage: watch::Sender<Option<String>>,
     last_contact: Mutex<Instant>,
+    probed: Mutex<Versions>,
     draining: AtomicBool,
 }
 
@@ -33,8 +34,13 @@ impl Health {
             async move { Ok(vec![store.versions().await?; askers.len()]) }
         });
         let last_contact = Mutex::new(Instant::now());
-        let health =
-            Arc::new(Self { versions, outage: watch::Sender::new(None), last_contact, draining: false.into() });
+        let health = Arc::new(Self {
+            versions,
+            outage: watch::Sender::new(None),
+            last_contact,
+            probed: Mutex::default(),
+            draining: false.into(),
+        });
         tokio::spawn(watch_database(Arc::downgrade(&health), reserved));
         health
     }
@@ -47,6 +53,11 @@ impl Health {
         } else {
             self.unless_down(self.versions.ask(())).await
         }
+    }
+
+    /// What the last probe read, which costs no query.
+    pub fn probed_versions(&self) -> Versions {
+        *self.probed.lock()
     }
 
     pub fn database_is_up(&self) -> bool {
@@ -173,7 +184,8 @@ async fn watch_database(health: Weak<Health>, store: Store) {
             never = overdue => never,
         };
         match &outcome {
-            Ok(as_of) => {
+            Ok((as_of, versions)) => {
+                *health.probed.lock() = *versions;
                 *health.last_contact.lock() = *as_of;
                 health.note(None);
             }

@@ -59,7 +59,11 @@ pub fn wrap(fast: &str, memory: &mut Memory) -> Result<String> {
 
 /// Whether it is still the hash that was imported, as far as can be told.
 pub fn is_foreign(stored: &str) -> bool {
-    ![CURRENT, WRAPPED_MD5, WRAPPED].iter().any(|start| stored.starts_with(start))
+    !stored.starts_with(CURRENT) && !is_wrapped(stored)
+}
+
+pub fn is_wrapped(stored: &str) -> bool {
+    stored.starts_with(WRAPPED_MD5) || stored.starts_with(WRAPPED)
 }
 
 /// Whether checking it takes more memory than a worker keeps.

@@ -69,8 +69,8 @@ impl std::fmt::Display for Fact {
 impl Graph {
     pub async fn facts(&self) -> Result<Facts> {
         let (store, mut facts) = (&self.store, Facts::new());
-        let named: [(Kind, fn(String) -> Fact); 3] =
-            [(Kind::Group, Fact::Group), (Kind::Method, Fact::Method), (Kind::Source, Fact::Source)];
+        let named =
+            [(Kind::Group, Fact::Group as fn(_) -> _), (Kind::Method, Fact::Method), (Kind::Source, Fact::Source)];
         for (kind, fact) in named {
             let mut pages = Pages::new();
             while let Some(query) = pages.query() {

@@ -24,8 +24,8 @@ pub struct Layout<const N: usize> {
 /// The columns that a file has.
 #[derive(Clone, Default)]
 pub struct Found {
-    /// Each with whether its heading was only a synonym.
-    columns: Vec<(&'static str, bool)>,
+    /// Each with its heading, if that was only a synonym.
+    columns: Vec<(&'static str, Option<String>)>,
 }
 
 impl Found {
@@ -34,7 +34,22 @@ impl Found {
     }
 
     pub fn is_guessed(&self, column: &str) -> bool {
-        self.columns.iter().any(|(own, is_guessed)| *own == column && *is_guessed)
+        self.synonym(column).is_some()
+    }
+
+    fn synonym(&self, column: &str) -> Option<&str> {
+        self.columns.iter().find(|(own, _)| *own == column)?.1.as_deref()
+    }
+
+    /// The guess may be what is wrong, so a fault in such a column names its heading.
+    pub(crate) fn explain(&self, error: Error) -> Error {
+        match error {
+            Error::Invalid { field, reason } if let Some(heading) = self.synonym(&field) => Error::invalid(
+                field,
+                format!("{reason}. If {heading:.60?} is something else, give --column \"{heading:.60}=-\""),
+            ),
+            error => error,
+        }
     }
 }
 
@@ -115,12 +130,20 @@ impl<const N: usize> Headings<N> {
             .unwrap_or(Meaning::Unknown)
     }
 
-    /// For a row below the header. Synonyms don't count, and nor does one column alone: a user may be called `email`.
-    pub fn is_a_header(&self, cells: &[String]) -> bool {
+    /// For a row below the header. `key` is the cell that names what the row is about, which must be a heading too.
+    /// Synonyms don't count, and nor does one column alone: a user may be called `email`.
+    pub fn is_a_header(&self, cells: &[String], key: &str) -> bool {
         let spells = |cell: &str, column: &str| letters(cell).eq(letters(column));
         let has = |column: &&str| cells.iter().any(|cell| spells(cell, column));
-        self.layout.required.iter().all(|any| any.iter().any(has))
+        self.layout.columns.iter().any(|column| spells(key, column))
+            && self.layout.required.iter().all(|any| any.iter().any(has))
             && self.layout.columns.iter().copied().filter(has).count() > 1
+    }
+
+    /// Whether a line names one of the required columns by more than a synonym.
+    pub fn is_sure_of(&self, cells: &[String]) -> bool {
+        let is_required = |index: usize| self.layout.required.concat().contains(&self.layout.columns[index]);
+        cells.iter().any(|cell| matches!(self.meaning(cell), Meaning::Column(index, Sureness::Told | Sureness::Exact) if is_required(index)))
     }
 
     /// How many of our columns a line names, and those that a header needs and it lacks.
@@ -157,7 +180,7 @@ impl<const N: usize> Headings<N> {
                     match winners[index] {
                         None => {
                             (winners[index], reading.places[index]) = (Some((sureness, cell)), Some(place));
-                            reading.found.columns.push((column, is_guess));
+                            reading.found.columns.push((column, is_guess.then(|| cell.clone())));
                         }
                         Some((as_sure, first))
                             if as_sure == sureness && (!is_guess || self.layout.vital.contains(&column)) =>

@@ -1,5 +1,6 @@
 //! Finds the header and the delimiter in decoded text, and reads the rows below.
 
+use std::cmp::Reverse;
 use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
 
 use csv::{ReaderBuilder, StringRecord};
@@ -8,7 +9,7 @@ use signet_base::error::{Error, Result};
 
 use crate::formula;
 use crate::header::{Found, Headings, Layout, Reading, letters};
-use crate::workbook::LINE_BREAK;
+use crate::workbook::{LINE_BREAK, MERGED};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down, and in how long a line, the header is looked for.
@@ -75,20 +76,22 @@ fn clean(raw: &str) -> String {
 }
 
 fn filled(cells: &[String]) -> usize {
-    cells.iter().filter(|cell| !cell.is_empty()).count()
+    cells.iter().filter(|cell| !cell.is_empty() && *cell != MERGED).count()
 }
 
-/// Which line is the header, and its delimiter. A line that names just one column may be a title, so it counts
-/// only if no other will do.
+/// Which line is the header, and its delimiter. A title may be one heading, and a row may have cells that are synonyms, so
+/// the first of the likeliest lines is taken.
 fn find_header<const N: usize>(lines: &[Vec<u8>], headings: &Headings<N>) -> Result<(usize, u8)> {
     let judged = lines.iter().enumerate().filter_map(|(index, line)| {
         let each =
             DELIMITERS.into_iter().rev().map(|delimiter| (headings.judge(&cells_of(line, delimiter)), delimiter));
         let ((named, lacking), delimiter) = each.max_by_key(|((named, _), _)| *named)?;
-        (named > 0).then_some((lacking, named, index, delimiter))
+        let cells = cells_of(line, delimiter);
+        let likelihood = (filled(&cells) > 1 && headings.is_sure_of(&cells), named > 1);
+        (named > 0).then_some((lacking, Reverse(likelihood), index, delimiter))
     });
     let columns = headings.names();
-    let reason = match judged.min_by_key(|(lacking, named, ..)| (lacking.len(), *named < 2)) {
+    let reason = match judged.min_by_key(|(lacking, likelihood, ..)| (lacking.len(), *likelihood)) {
         Some((lacking, _, index, delimiter)) if lacking.is_empty() => return Ok((index, delimiter)),
         Some((lacking, _, index, _)) => format!("has a header on line {} that lacks {}", index + 1, lacking.join(", ")),
         None => "has no header row, with commas, semicolons or tabs between its columns".into(),
@@ -170,11 +173,14 @@ impl<R: Read, const N: usize> Sheet<R, N> {
     }
 
     fn arrange(&mut self, line: u64, mut cells: Vec<String>) -> Result<[String; N]> {
-        let Layout { columns, vital, object, .. } = self.headings.layout;
+        let Layout { columns, required, vital, object, .. } = self.headings.layout;
+        let is_key = |column: &str| required.first().is_some_and(|any| any.contains(&column));
+        let key =
+            columns.iter().zip(self.places).find_map(|(column, place)| cells.get(place.filter(|_| is_key(column))?));
         let is_row = |text: &str| text.matches(self.delimiter).count() + 1 >= self.header.len();
         if cells.len() == 1 && self.header.len() > 1 {
             return Err(Error::conflict("the row has a single cell; is it a note, or is its delimiter another?"));
-        } else if self.headings.is_a_header(&cells) {
+        } else if self.headings.is_a_header(&cells, key.map_or("", String::as_str)) {
             return Err(Error::conflict("this is a second header, with other columns; import its rows on their own"));
         } else if self.header.len() > 1 && cells.iter().any(|cell| cell.lines().skip(1).any(is_row)) {
             return Err(Error::conflict("a quote that is opened here takes in the rows below"));
@@ -182,7 +188,7 @@ impl<R: Read, const N: usize> Sheet<R, N> {
         // A spreadsheet's row numbers have no heading, and come first.
         let first = self.header.iter().position(|cell| !cell.is_empty()).unwrap_or(0);
         let is_stray =
-            |place: &usize| !cells[*place].is_empty() && self.header.get(*place).is_none_or(String::is_empty);
+            |place: &usize| filled(&cells[*place..=*place]) > 0 && self.header.get(*place).is_none_or(String::is_empty);
         if let Some(place) = (first..cells.len()).find(is_stray) {
             let reason = format!("cell {} has no heading; a value that holds the delimiter needs quotes", place + 1);
             return Err(Error::conflict(reason));
@@ -209,6 +215,9 @@ impl<R: Read, const N: usize> Sheet<R, N> {
             add_members(columns[index], &mut arranged[index], members)?;
         }
         let cells = arranged;
+        if let Some((column, _)) = columns.iter().zip(&cells).find(|(_, cell)| cell.contains(MERGED)) {
+            return Err(Error::invalid(*column, "is merged with the cell above; unmerge them, and fill in each row"));
+        }
         if cells.iter().any(|cell| cell.contains('\u{fffd}')) {
             return Err(Error::conflict(
                 "the row has characters that can't be decoded, or a formula with no result; save the file again, as UTF-8 if it is text",

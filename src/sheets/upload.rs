@@ -91,7 +91,10 @@ impl Upload {
             };
             let mut sheet = Sheet::open(text, headings)?;
             while let Some((line, cells)) = sheet.next_row()? {
-                if !sink.push(line, cells.and_then(|cells| convert(cells, &sheet.found))) {
+                if !sink.push(
+                    line,
+                    cells.and_then(|cells| convert(cells, &sheet.found).map_err(|error| sheet.found.explain(error))),
+                ) {
                     break;
                 }
             }

@@ -66,11 +66,11 @@ impl Store {
         Ok(self.counters(&self.pulse.recent().await?, "", Vec::new()).await?.1)
     }
 
-    /// Returns the time as of which the database is known to take both writes and reads. It waits for a pulse that
+    /// Returns the time as of which the database is known to take both writes and reads, and the versions. It waits for a pulse that
     /// is due, so commits that stall are noticed before the marks have aged.
-    pub async fn probe(&self) -> Result<Instant> {
+    pub async fn probe(&self) -> Result<(Instant, Versions)> {
         let proof = self.pulse.current().await?;
-        self.counters(&proof, "", Vec::new()).await.map(|_| proof.as_of)
+        self.counters(&proof, "", Vec::new()).await.map(|(_, versions)| (proof.as_of, versions))
     }
 
     /// The versions, from a server that has taken a commit since this call began. If they are lower than what the

@@ -108,8 +108,8 @@ fn introspection(client: &Client, form: &str, headers: &str) -> String {
 
 /// Sends the bytes in pieces that end at `cuts`, and returns all that is answered.
 async fn send_in_pieces(site: &Site, bytes: &[u8], mut cuts: Vec<usize>) -> String {
-    let mut stream = TcpStream::connect(site.address()).await.unwrap();
-    stream.set_nodelay(true).unwrap();
+    let mut stream = TcpStream::connect(site.address()).await.expect("a connection");
+    stream.set_nodelay(true).expect("a socket");
     cuts.extend([0, bytes.len()]);
     cuts.sort_unstable();
     for piece in cuts.windows(2) {

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde_json::{Value, json};
-use signet_testkit::{ADMIN_PASSWORD, ADMIN_SECRET, Database, PATIENCE, Program, SECRET, eventually, python, temp_dir};
+use signet_testkit::{
+    ADMIN_PASSWORD, ADMIN_SECRET, Api, Database, Node, PATIENCE, Port, Program, SECRET, eventually, python, temp_dir,
+};
 
 use crate::container::{Container, IMAGE, Spec, StandIns};
-use crate::support::{commands, is_settled, items, path, read, rewrite, shell, text, yaml_documents};
+use crate::support::{BINARY, commands, is_settled, items, path, read, rewrite, shell, text, yaml_documents};
 
 /// From the range for documentation. They are replaced before anything runs.
 const POD_IP: &str = "192.0.2.7";
@@ -18,18 +20,24 @@ struct Manifests(Vec<Value>);
 impl Manifests {
     /// Also validates them.
     async fn render(overlay: &Path) -> Self {
+        let (manifests, report) = Self::validated(overlay).await;
+        // A kind without a schema is only a warning, and this one alone may lack it.
+        let unchecked: Vec<_> = report.lines().filter(|line| !line.contains(" passed ")).collect();
+        assert!(matches!(unchecked[..], [only] if only.contains("kind ServiceMonitor")), "{report}");
+        assert!(manifests.0.iter().all(|item| item["kind"] != "Secret" && item["metadata"]["namespace"] == "signet"));
+        manifests.check_references();
+        manifests
+    }
+
+    /// With the validator's report.
+    async fn validated(overlay: &Path) -> (Self, String) {
         let kubectl = path("tests/.venv/bin/kubectl");
         assert!(kubectl.exists(), "kubectl is missing: tests/.venv/bin/pip install -r tests/requirements.txt");
         let yaml = Program::at(kubectl).arg("kustomize").arg(overlay).run().await;
         let report = python().args(["-m", "kubernetes_validate", "--strict", "-"]).input(&yaml).run().await;
         let manifests = Self(yaml_documents(&yaml).await);
-        // A kind without a schema is only a warning, and this one alone may lack it.
-        let unchecked: Vec<_> = report.lines().filter(|line| !line.contains(" passed ")).collect();
-        assert!(matches!(unchecked[..], [only] if only.contains("kind ServiceMonitor")), "{report}");
         assert_eq!(report.lines().count(), manifests.0.len());
-        assert!(manifests.0.iter().all(|item| item["kind"] != "Secret" && item["metadata"]["namespace"] == "signet"));
-        manifests.check_references();
-        manifests
+        (manifests, report)
     }
 
     fn all(&self, kind: &str) -> impl Iterator<Item = &Value> {
@@ -217,4 +225,39 @@ async fn the_documented_prometheus_rule_holds_the_alerts() {
     let script = format!("kubectl() {{ cat; }}\n{}", commands("docs/kubernetes.md", "Monitoring").concat());
     let applied = yaml_documents(&shell(&script).dir(path("")).run().await).await;
     assert_eq!(applied[0]["spec"], yaml_documents(&read("deploy/monitoring/alerts.yml")).await[0]);
+}
+
+#[tokio::test]
+async fn the_example_job_registers_the_client_of_the_example_sidecar() {
+    let ((job, first), (service, second)) = tokio::join!(
+        Manifests::validated(Path::new("k8s/examples/apply")),
+        Manifests::validated(Path::new("k8s/examples/sidecar"))
+    );
+    assert!(first.lines().chain(second.lines()).all(|line| line.contains(" passed ")), "{first}{second}");
+    let (node, dir, [listen, ops]) =
+        (Node::builder(BINARY).start().await, temp_dir(), [Port::reserve(), Port::reserve()]);
+    let mounts = format!("{}/", dir.path().display());
+    let setup = text(&job.all("ConfigMap").next().unwrap()["data"]["setup.toml"]).replace("/run/", &mounts);
+    for (file, content) in [("setup/setup.toml", &*setup), ("setup-secrets/sidecar", SECRET), ("signet/secret", SECRET)]
+    {
+        std::fs::create_dir(dir.path().join(file).parent().unwrap()).unwrap();
+        std::fs::write(dir.path().join(file), content).unwrap();
+    }
+    let run = |container: &Value, addresses: &[(&str, &str)]| {
+        assert_eq!(container["image"], IMAGE);
+        let args = items(&container["args"]).map(text).collect::<Vec<_>>().join(" ");
+        let args = rewrite(&args, &[&[("/run/", &*mounts), ("http://signet.signet", node.url())], addresses].concat());
+        Program::at(BINARY).args(args.split(' '))
+    };
+    let apply = &job.get("Job", "signet-apply")["spec"]["template"]["spec"]["containers"][0];
+    run(apply, &[]).env(text(&apply["env"][0]["name"]), ADMIN_SECRET).run().await;
+
+    let sidecar = &service.get("Deployment", "orders")["spec"]["template"]["spec"]["initContainers"][0];
+    let [listen, ops] = [&listen, &ops].map(|port| port.address().to_string());
+    let process = run(sidecar, &[("127.0.0.1:8081", &listen), ("0.0.0.0:9464", &ops)]).spawn();
+    let [listen, ops] = [listen, ops].map(|address| Api::new(&format!("http://{address}")));
+    process
+        .wait_until(|| async { ops.get(text(&sidecar["startupProbe"]["httpGet"]["path"])).await.status == 200 })
+        .await;
+    listen.verify(&node.admin_token().await).await.expect(200);
 }

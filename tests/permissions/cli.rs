@@ -60,7 +60,7 @@ async fn files_go_in_and_out_and_bad_rows_fail_the_command() {
     std::fs::write(&file, "older").unwrap();
     std::os::unix::fs::symlink(&file, dir.path().join("latest.csv")).unwrap();
     signet(&["user", "export", "latest.csv"]).run().await;
-    assert!(std::fs::read_to_string(&file).unwrap().contains(&format!(",anna,,,{BCRYPT},active,ops\r\n")));
+    assert!(std::fs::read_to_string(&file).unwrap().contains(&format!(",anna,,,{BCRYPT},active,ops,,,,,\r\n")));
     assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o600);
 
     let import = |row: &str, flags: &[&str]| {

@@ -53,14 +53,19 @@ async fn users_keep_their_ids_and_passwords_which_become_argon2id_at_the_first_s
 async fn an_export_is_safe_in_a_spreadsheet_and_moves_the_users_to_another_deployment() {
     let ((old, _), (new, client)) = tokio::join!(start(), start());
     old.upload("users/import", FILE).await.expect(200);
+    let details =
+        json!({"email_verified": true, "given_name": "José", "name": "Dr J", "attributes": {"desk": [1, "a;=b"]}});
+    old.admin_patch("/users/1", details.clone()).await.expect(200);
     let without_admin =
         |file: String| file.lines().filter(|line| !line.contains(",admin,")).collect::<Vec<_>>().join("\n");
-    let exported = without_admin(old.export("users").await);
+    let exported = old.export("users").await;
     assert!(exported.contains(",'=md5,") && exported.contains(",'+447700900123,"), "{exported}");
     assert_eq!(old.admin_get("/audit?action=user.export").await.items().len(), 1);
 
-    new.upload("users/import", exported.clone()).await.expect(200);
-    assert_eq!(without_admin(new.export("users").await), exported);
+    assert!(new.upload("users/import", exported.clone()).await.expect(200).text.contains("is an admin here"));
+    assert_eq!(without_admin(new.export("users").await), without_admin(exported));
+    let moved = new.admin_get("/users/1").await.json;
+    assert!(details.as_object().unwrap().iter().all(|(field, value)| moved[field] == *value), "{moved}");
     assert_eq!(column(&new.at("GET", &["users", "auth0|2", "groups"]).await, "name"), ["R&D; west"]);
     for (id, name) in SIGNING_IN {
         assert_eq!(claims(&new.password(&client, name, PASSWORD).await.tokens().access)["sub"], id);
@@ -76,7 +81,7 @@ async fn every_bad_row_is_named_and_none_of_the_file_is_imported() {
         .expect(200);
     let rows = [
         ("2,good,g@example.com,,,,ops", ""),
-        ("3,sha,,,$6$salt$secret-hash,,", "password_hash is in no known format"),
+        ("3,sha,,,$1$salt$secret-hash,,", "password_hash is in no known format"),
         (&format!("4,slow,,,{},,", BCRYPT.replace("$04$", "$31$")), "over the limit"),
         ("client:admin,spy,,,,,", "id must not start with client:"),
         ("编号,wide,,,,,", "id must be"),

@@ -139,6 +139,9 @@ async fn a_node_of_the_release_holds_the_level_down_while_it_lives_and_is_fenced
     new.admin_patch("/settings", json!({"client_metadata_hosts": ["*"]})).await.expect(409);
 
     new.admin_patch("/settings", json!({"require_mfa": "admins"})).await.expect(409);
+    let unknown_hash =
+        new.cli(&["user", "import", "-"]).input("username,password_hash\nbo,{SHA}AAAAAAAAAAAAAAAAAAAAAAAAAAA=\n");
+    assert!(unknown_hash.output().await.stderr.contains(id));
     // The release would let the user in by their password alone.
     let enrol = async || {
         let mut visitor = Visitor::default();

@@ -21,8 +21,9 @@ use super::shard::{Progress, Round, Shard};
 use super::tenure::{Reached, Step, Tenure};
 
 const PERIOD: Duration = Duration::from_millis(100);
-/// How recent another node's round must be to stand in for this node's.
-const JUST_NOW: Duration = Duration::from_millis(75);
+/// How recent another node's round must be to stand in for this node's. Over `PERIOD`, so that one node keeps the
+/// job, and the room's queries don't grow with its nodes.
+const JUST_NOW: Duration = Duration::from_millis(150);
 /// The same while the shard is being rebuilt, when a round takes longer.
 const STILL_BUILDING: Duration = Duration::from_millis(500);
 /// A mark of this age shows that the other node's rounds aren't doing the job, as when it reads from an old primary.

@@ -40,7 +40,7 @@ pub enum From {
         /// Check the file and say what would change, but change nothing
         #[arg(long)]
         dry_run: bool,
-        /// Change the users who are already here, to what the realm says
+        /// Change the users who are already here, to what the realm says. Nobody leaves a group
         #[arg(long)]
         update: bool,
         /// Mail an invitation to each new user who has no password

@@ -103,8 +103,9 @@ async fn follow_control(control: Arc<Control>, restrictions: Arc<Restrictions>) 
 
 /// Requests do this when they need to. Doing it anyway means that an idle node is up to date when an outage begins.
 async fn catch_up(store: &Store, mirror: &Mirror, permissions: &Permissions) -> Result<()> {
-    let held = mirror.clients.version();
-    let versions = mirror.health.versions().await?;
+    let (held, probed) = (mirror.clients.version(), mirror.health.probed_versions());
+    // Only a read that begins now can show that the database was restored.
+    let versions = if probed.of(Version::Clients) < held { mirror.health.versions().await? } else { probed };
     if versions.of(Version::Clients) < held {
         mirror.clients.reload(store).await?;
     }

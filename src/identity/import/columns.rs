@@ -55,16 +55,16 @@ pub const LAYOUT: Layout<14> = Layout {
             "password_hash",
             "password hash passwd hashedpassword encryptedpassword passworddigest userpass userpassword 密码",
         ),
-        ("status", "state accountstatus userstatus employeestatus employmentstatus 状态"),
+        ("status", "statusreadonly accountstatus userstatus employeestatus employmentstatus 状态"),
         ("groups", "group groupnames usergroups gruppen 用户组"),
         ("email_verified", "emailconfirmed isemailverified isemailconfirmed verifiedemail mailverified"),
         ("name", "fullname displayname realname 姓名"),
         ("given_name", "firstname forename vorname prénom 名"),
         ("family_name", "lastname surname sn nachname 姓"),
-        ("enabled", "active isactive isenabled accountenabled accountactive aktiv 启用"),
+        ("enabled", "active activeyn isactive isenabled userenabled accountenabled accountactive aktiv 启用"),
         (
             "disabled",
-            "isdisabled accountdisabled inactive isinactive deactivated blocked isblocked locked islocked \
+            "isdisabled accountdisabled inactive isinactive deactivated blocked isblocked locked islocked accountlocked lockedout blockcredential \
           suspended issuspended banned isbanned deleted isdeleted 禁用 停用",
         ),
     ],
@@ -84,8 +84,12 @@ pub const LAYOUT: Layout<14> = Layout {
             "banned",
             "离职",
         ];
+        const VAGUER: [&str; 5] = ["active", "enabled", "locked", "blocked", "status"];
+        const OF_OTHER_THINGS: [&str; 7] = ["last", "factor", "mfa", "2fa", "lockout", "marital", "password"];
+        let has = |words: &[&str]| words.iter().any(|word| heading.contains(word));
         let is_settled = found.has("status") && !found.is_guessed("status");
-        let may_tell = !is_settled && OF_LEAVERS.iter().any(|word| heading.contains(word));
+        let has_any = ["status", "enabled", "disabled"].iter().any(|column| found.has(column));
+        let may_tell = (!is_settled && has(&OF_LEAVERS)) || (!has_any && has(&VAGUER) && !has(&OF_OTHER_THINGS));
         may_tell.then(|| "may say who has left".into())
     },
 };
@@ -183,7 +187,11 @@ pub fn read(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<
         (hash.starts_with('!') && matches!(hash.len(), 1 | 41)) || ["*", "!!", "!*"].contains(&hash.as_str());
     let (row, (groups, doubtful_groups)) =
         (Row::new(id, &fields, if has_none { "" } else { &hash }, region)?, groups::split(&groups)?);
-    Ok(Row { groups, doubtful_groups, guessed, ..row })
+    let is_overruled = fields.status == Some(UserStatus::Active)
+        && (yes_or_no(&enabled) == Some(false) || yes_or_no(&disabled) == Some(true));
+    let note = is_overruled
+        .then_some("the user is active, as their status says, though another column says that they are not");
+    Ok(Row { groups, doubtful_groups, guessed, note, ..row })
 }
 
 #[cfg(test)]

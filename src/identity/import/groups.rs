@@ -4,8 +4,8 @@ use signet_base::error::{Error, Result};
 use signet_permissions::name;
 
 const SEPARATORS: [char; 3] = [';', '；', '\n'];
-/// What else people separate names with.
-const OTHERS: [char; 4] = [',', '|', '，', '、'];
+/// What else people separate names with, or mean every group by.
+const OTHERS: [char; 5] = [',', '|', '，', '、', '*'];
 
 pub fn join(names: &[String]) -> String {
     let written = |name: &String| match name.contains(SEPARATORS) || name.contains(OTHERS) || name.starts_with('"') {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use derive_more::Constructor;
+
 use futures_util::Stream;
 use futures_util::future::BoxFuture;
 use signet_base::error::{Error, Result};
@@ -56,19 +56,18 @@ impl Rows {
     }
 }
 
-#[derive(Constructor)]
 pub struct Imports {
-    pub(super) store: Store,
-    pub(super) control: Arc<Control>,
-    pub(super) restrictions: Arc<Restrictions>,
-    pub(super) deployment: Arc<Deployment>,
-    pub(super) reviews: Arc<Reviews>,
-    pub(super) hasher: Arc<Hasher>,
-    pub(super) graph: Arc<Graph>,
-    clients: Arc<Clients>,
-    pub(super) links: Arc<Links>,
-    has_mail: bool,
-    pub(super) dir: PathBuf,
+    pub store: Store,
+    pub control: Arc<Control>,
+    pub restrictions: Arc<Restrictions>,
+    pub deployment: Arc<Deployment>,
+    pub reviews: Arc<Reviews>,
+    pub hasher: Arc<Hasher>,
+    pub graph: Arc<Graph>,
+    pub clients: Arc<Clients>,
+    pub links: Arc<Links>,
+    pub has_mail: bool,
+    pub dir: PathBuf,
 }
 
 impl Imports {
@@ -98,7 +97,7 @@ impl Imports {
                     job.run(upload.rows(&columns::LAYOUT, options, progress, read), None).await
                 }
                 Rows::Permissions => self.graph.import(actor, upload, options, progress).await,
-                Rows::Keycloak => keycloak::import(&job, &self.clients, upload).await,
+                Rows::Keycloak => keycloak::import(&job, upload).await,
             };
             if !options.dry_run {
                 let is_done = outcome.as_ref().is_ok_and(|report| report.bad_rows == 0);

@@ -82,7 +82,7 @@ impl Review {
                 if !self.terms.options.literal
                     && row.doubtful_groups.iter().any(|name| !known_groups.contains_key(name))
                 {
-                    let reason = "must be separated by semicolons; put a name that holds a comma or a bar in quotes";
+                    let reason = "must be names separated by semicolons; put a new one that holds a comma, a bar or * in quotes, or give --literal";
                     return Err(Error::invalid("groups", reason));
                 }
                 self.judge(&mut row, &holders, is_member, report)
@@ -106,6 +106,7 @@ impl Review {
         report: &mut Report,
     ) -> Result<bool> {
         let Options { update, invite, .. } = self.terms.options;
+        row.note.take().into_iter().for_each(|note| report.warn(row.line, note));
         let Some((user, doubt)) = self.same_user(row, holders) else {
             let Some((column, user)) = other_holder(row, "", holders) else {
                 if row.password_hash.is_empty() && !(invite && row.can_be_invited()) {
@@ -134,7 +135,19 @@ impl Review {
         if update {
             change::apply(row, &mut after, self.terms.region.as_deref())?;
         }
-        let changes = change::differences(user, &after);
+        row.totp.take_if(|_| !user.factors.is_empty());
+        let mut changes = change::differences(user, &after);
+        changes.extend(row.totp.as_ref().filter(|_| update).map(|_| ("one-time codes", None)));
+        if update
+            && !row.password_hash.is_empty()
+            && row.password_hash != user.password_hash
+            && signet_passwords::is_wrapped(&user.password_hash)
+        {
+            report.warn(
+                row.line,
+                "the user keeps the wrapped hash of an earlier import, which can't be compared with the row's",
+            );
+        }
         if let Some(doubt) = doubt {
             // A second run finds hashes that have been replaced, so this can't simply be refused.
             if !changes.is_empty() || !row.groups.iter().all(|name| is_member(user, name)) {
@@ -186,20 +199,24 @@ impl Review {
     fn same_user<'a>(&self, row: &Row, holders: &Holders<'a>) -> Option<(&'a User, Option<Error>)> {
         let holder = |column, value: Option<&str>| holders.get(&(column, value?)).copied();
         let (named, update) = (holder("username", Some(&row.username_key)), self.terms.options.update);
-        let trusts_names = update && !self.terms.is_open;
+        // A provider lets strangers choose their names too.
+        let is_trusted = |user: &User| update && !self.terms.is_open && row.id.is_empty() && user.provider.is_none();
         // An earlier release passed over the columns that are guessed now, and the users whom it added lack them.
         let readings = [Guessed::default(), row.guessed].map(|without| Identifiers::of(row, without));
         for given in &readings {
-            if let Some(user) = named.filter(|user| given.agree_with(user) || (trusts_names && given.id.is_none())) {
+            if let Some(user) = named.filter(|user| given.agree_with(user) || is_trusted(user)) {
                 let has_only_the_name =
                     given.email.is_none() && given.phone.is_none() && row.password_hash != user.password_hash;
-                return Some((user, doubt(user, has_only_the_name && !trusts_names).filter(|_| given.id.is_none())));
+                return Some((
+                    user,
+                    doubt(user, has_only_the_name && !is_trusted(user)).filter(|_| given.id.is_none()),
+                ));
             }
         }
-        // Only a proven mailbox, or an id as well, makes an address stand for its user.
+        // An address stands for its user only if no stranger can have given it, or with the id as well.
         let is_theirs = |user: &&User| match readings[0].id {
             Some(id) => update && user.id == id,
-            None => row.guessed.username && user.email_verified,
+            None => row.guessed.username && (user.email_verified || (is_trusted(user) && user.claim().is_none())),
         };
         holder("email", row.email_key.as_deref()).filter(is_theirs).map(|user| (user, None))
     }
@@ -259,6 +276,7 @@ fn kept_columns(row: &Row, user: &User) -> Option<String> {
         ("name", row.names.iter().zip(names).any(|(given, own)| given.is_some() && given != own)),
         ("attributes", row.attributes.iter().any(|(name, value)| user.attributes.get(name) != Some(value))),
         ("password", has_another_hash && change::has_replaceable_password(user)),
+        ("factors", row.totp.is_some()),
         ("status", row.status.is_some_and(|status| status != user.status)),
     ];
     let different: Vec<_> = columns.into_iter().filter_map(|(column, differs)| differs.then_some(column)).collect();

@@ -32,6 +32,9 @@ pub struct Row {
     /// Those of the groups that may be several, with the wrong separator.
     #[serde(skip)]
     pub doubtful_groups: Vec<String>,
+    /// A warning for its line.
+    #[serde(skip)]
+    pub note: Option<&'static str>,
     pub guessed: Guessed,
     pub fate: Fate,
     pub line: u64,

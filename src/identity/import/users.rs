@@ -6,14 +6,18 @@
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
-use signet_base::clock;
+use signet_base::clock::{self, Time};
 use signet_base::error::{Error, Result};
+use signet_base::seal::Seal;
 use signet_checks::level;
 use signet_model::audit::Actor;
 use signet_model::settings::Registration;
+use signet_model::users::{Tokens, User};
 use signet_permissions::plan::{Line, Plan};
 use signet_sheets::{Created, Options, Phase, Progress, Report, Rows};
+use signet_store::factors::{Change, Factor};
 use signet_store::import::Attempts;
+use signet_store::mail::Topic;
 use signet_store::permissions::Touched;
 use signet_store::restrictions::Entry;
 use signet_store::{Reader, Version};
@@ -50,7 +54,7 @@ impl Tally {
         self.fast_hashes += usize::from(row.needs_wrapping());
         if row.hash_to_store().is_some_and(signet_passwords::is_of_a_later_kind) {
             self.level = level::FILTERS;
-        } else if row.is_new() && row.totp.is_some() {
+        } else if row.fate != Fate::Kept && row.totp.is_some() {
             self.level = self.level.max(level::RULES);
         }
     }
@@ -66,15 +70,15 @@ impl Job<'_> {
             Terms { options: options.clone(), is_open, region: control.phone_region(), names_users: groups.is_some() };
         let (mut review, mut report, mut tally) = (Review::new(terms), Report::new(options.dry_run), Tally::default());
         let (mut plan, mut stage) = (Plan::default(), Stage::new(&self.imports.dir)?);
-        // Keycloak's names are what they are.
-        let (literal, groups) = (options.literal || groups.is_some(), groups.unwrap_or_default());
+        let groups = groups.unwrap_or_default();
         plan_groups(&mut plan, &mut store.reader(), groups).await?;
         while let Some(batch) = rows.next(&mut report).await? {
             let batch = review.batch(store, batch, &mut report).await?;
             batch.iter().for_each(|row| tally.add(row));
             report.invited += batch.iter().filter(|row| options.invite && row.can_be_invited()).count() as u64;
             plan_members(&mut plan, &mut store.reader(), &batch).await?;
-            plan.warn(&mut report, literal);
+            // The review has dealt with odd names, which a cell of groups can put in quotes.
+            plan.warn(&mut report, true);
             if report.calls_for_writing() {
                 stage.push(&batch).await?;
             }
@@ -158,9 +162,8 @@ impl Job<'_> {
         stage.rewind().await?;
         while let Some(mut batch) = stage.next().await? {
             batch.retain(Row::is_new);
-            let factor =
-                |row: &Row| Some(TotpKey::imported(row.totp.as_deref()?)?.factor(&snapshot.seal, &row.id, 0, *now));
-            let factors = batch.iter().filter_map(factor).collect::<Result<Vec<_>>>()?;
+            let factors =
+                batch.iter().filter_map(|row| factor(row, &snapshot.seal, *now)).collect::<Result<Vec<_>>>()?;
             users += batch.len();
             self.progress.add(batch.len());
             import.add_users(batch.into_iter().map(|row| row.into_user(*now)).collect()).await?;
@@ -204,9 +207,29 @@ impl Job<'_> {
                     Ok(())
                 };
                 reviews.around_users(actor, &ids, changing).await?;
+                for row in rows {
+                    self.enrol(actor, row).await?;
+                }
                 self.progress.add(rows.len());
             }
         }
+        Ok(())
+    }
+
+    /// For someone who has taken up one-time codes over there since they were imported.
+    async fn enrol(&self, actor: &Actor, row: &Row) -> Result<()> {
+        let Imports { store, control, restrictions, .. } = self.imports;
+        let Some(factor) = factor(row, &control.current().seal, actor.now).transpose()? else { return Ok(()) };
+        let change = Change {
+            event: actor.event("factor.add", &row.id, "totp, by import"),
+            topic: Topic::FactorAdded,
+            link: None,
+        };
+        let add = |_: &mut User, held: &mut Vec<Factor>| {
+            held.extend(held.is_empty().then(|| factor.clone()));
+            Ok(Tokens::Keep)
+        };
+        restrictions.publish(&store.change_factors(&row.id, &change, add).await?.1).await;
         Ok(())
     }
 
@@ -224,6 +247,10 @@ impl Job<'_> {
     pub fn actor_now(&self) -> Actor {
         Actor { now: clock::now(), ..self.actor.clone() }
     }
+}
+
+fn factor(row: &Row, seal: &Seal, now: Time) -> Option<Result<Factor>> {
+    Some(TotpKey::imported(row.totp.as_deref()?)?.factor(seal, &row.id, 0, now))
 }
 
 pub fn cut_short(doing: &str, error: &Error) -> Error {

@@ -112,6 +112,7 @@ pub fn plan_additions(document: &Fields, present: &Facts, plan: &mut Plan) -> Wa
     }
     wanted.facts.extend(wanted.facts.iter().flat_map(Fact::needs).collect::<Vec<_>>());
     let new: Vec<_> = wanted.facts.iter().rev().filter(|fact| !present.contains_key(fact)).cloned().collect();
+    let links: Vec<_> = new.iter().filter(|fact| matches!(fact, Fact::Link { .. })).collect();
     for fact in &new {
         plan.note("add", fact);
         if place(fact).2.is_none() || matches!(fact, Fact::Item { .. }) {
@@ -119,6 +120,15 @@ pub fn plan_additions(document: &Fields, present: &Facts, plan: &mut Plan) -> Wa
                 .warnings
                 .extend(fact.to_string().contains('*').then(|| format!("the {fact} is a name, not a pattern")));
         }
+    }
+    // The file shows what a link does to its own rules, but not to these.
+    for rule in present.keys().filter(|fact| !wanted.facts.contains(fact)) {
+        let Fact::Rule { method: ruled, source: on, .. } = rule else { continue };
+        let widens = |fact: &&Fact| matches!(fact, Fact::Link { method, source } if method == ruled && on.as_ref().is_none_or(|on| on == source));
+        let link = links.iter().copied().find(widens);
+        plan.outcome
+            .warnings
+            .extend(link.map(|link| format!("the new {link} widens the {rule}, which is not in the file")));
     }
     plan.steps.extend((!new.is_empty()).then_some(Step::AddFacts(new)));
     wanted

@@ -108,7 +108,7 @@ impl Setup {
                 .iter()
                 .flat_map(|it| it.group_map.iter().flat_map(Fields::values))
                 .filter_map(Value::as_str);
-            let own: Vec<_> = providers.iter().map(|info| info.provider.id()).collect();
+            let own: Vec<_> = kept_providers.iter().map(|provider| provider.id.as_str()).collect();
             graph.plan_removals(&facts, &allowed.chain(mapped).collect(), &own, &mut plan);
         }
         Ok(plan)

@@ -13,7 +13,11 @@ pub fn toml(setup: &Value) -> String {
         }
         for (name, table) in members(tables) {
             text += &format!("\n[{section}.{}]\n{}", key(name), fields(table));
-            text.extend(secret_of(section, table).map(|field| format!("# {field}_file = \"…\"\n")));
+            text.extend(
+                secret_of(section, table)
+                    .filter(|_| (&**section, &**name) != ("clients", "admin"))
+                    .map(|field| format!("# {field}_file = \"…\"\n")),
+            );
         }
     }
     text

@@ -36,7 +36,7 @@ losses! {
     FEDERATED_USER: "Users who come from a directory", "They arrive with its first sync, under new ids";
     RENAMED_USER: "User names that are another address than the user's own", "These users sign in with their email address";
     HASH: "Passwords with a hash that Signet can't check", "These users have none: signet user invite NAME";
-    FACTOR: "Second factors that can't be carried over", "So that a password alone lets nobody in, these users have none: signet user invite NAME";
+    FACTOR: "Second factors that can't be carried over", "So that a password alone lets nobody in, they are added without one: signet user invite NAME. One who was here already keeps theirs";
     SPARE_FACTOR: "Passkeys, recovery codes and further apps for one-time codes", "The users add them again on their account page";
     ACTION: "Required actions, such as changing a temporary password", "Nobody is asked. Use require_mfa, require_verified_email or signet user reset-link";
     SETTING: "Settings of the realm", "Set their like with signet setting set, and mail with the node's smtp_url";

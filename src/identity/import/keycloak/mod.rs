@@ -18,9 +18,9 @@ use signet_sheets::{Phase, Report, Rows, Upload};
 use self::groups::Groups;
 use self::losses::Losses;
 use super::users::{Job, cut_short};
-use crate::clients::Clients;
 
-pub async fn import(job: &Job<'_>, clients: &Clients, upload: &Upload) -> Result<Report> {
+pub async fn import(job: &Job<'_>, upload: &Upload) -> Result<Report> {
+    let clients = &job.imports.clients;
     job.progress.begin(Phase::Checking, 2 * upload.length());
     let (first, second) = (upload.bytes(job.progress), upload.bytes(job.progress));
     let realm = tokio::task::spawn_blocking(|| file::read(first, None)).await.map_err(Error::internal)??;
