@@ -29,7 +29,7 @@ put lib/systemd/system/signet.service <"$here/signet.service"
 mkdir -p "$tree/usr/share/man/man1" "$tree/usr/share/doc/signet/examples"
 "$signet" manpages "$tree/usr/share/man/man1"
 gzip -9n "$tree"/usr/share/man/man1/*
-install -m 644 "$root"/docs/*.md "$tree/usr/share/doc/signet"
+cp -r --no-preserve=mode "$root"/docs/. "$tree/usr/share/doc/signet"
 install -m 644 "$root"/deploy/{machines,monitoring}/* "$tree/usr/share/doc/signet/examples"
 # The database password may be written into it.
 chmod 640 "$tree/etc/signet/signet.toml"

@@ -8,6 +8,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, header};
 use ipnet::IpNet;
 use signet_base::clock;
+use signet_base::error::Error;
 use signet_checks::verifier::{Verified, Verifier};
 use signet_model::audit::Actor;
 use signet_tokens::Kind;
@@ -37,6 +38,11 @@ pub fn address(peer: IpAddr, headers: &(impl Headers + ?Sized), trusted: &[IpNet
         address = parse_address(std::str::from_utf8(hop).ok()?)?;
     }
     Some(address)
+}
+
+/// Where a service says that a token's holder is.
+pub fn stated_address(ip: Option<&str>) -> Result<Option<IpAddr>, Error> {
+    ip.map(|text| parse_address(text).ok_or_else(|| Error::invalid("ip", "must be an IP address"))).transpose()
 }
 
 /// Some gateways add the port.

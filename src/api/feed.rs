@@ -53,10 +53,7 @@ async fn may_read(
         let verified = caller::bearer(verifier, headers, actor).await?;
         return Ok(verified.claims().user_id().is_none() && has_scope(&verified.claims().scope, REVOCATIONS_SCOPE));
     };
-    let unknown = || {
-        Problem::new(StatusCode::UNAUTHORIZED, "the client is unknown or blocked, or its secret is wrong")
-            .challenging(r#"Basic realm="signet""#)
-    };
+    let unknown = || Problem::unknown_client("the client is unknown or blocked, or its secret is wrong");
     let client = authenticator.for_checking(actor, &Proof::Readings(readings)).await?.ok_or_else(unknown)?;
     Ok(client.spec.scopes.iter().any(|scope| scope == REVOCATIONS_SCOPE))
 }

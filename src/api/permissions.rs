@@ -65,15 +65,12 @@ async fn check(
     let (id, kind) = (question.client_id.as_deref(), question.client_assertion_type.as_deref());
     let proof = proof(readings, id, kind, question.client_assertion.as_deref())?;
     let Some(client) = authenticator.for_checking(&actor, &proof).await? else {
-        let problem = Problem::new(StatusCode::UNAUTHORIZED, "a confidential client's id and secret are required");
-        return Err(problem.challenging(r#"Basic realm="signet""#));
+        return Err(Problem::unknown_client("a confidential client's id and secret are required"));
     };
 
     let resources = read_checks(question.checks)?;
     let checks: Vec<_> = resources.iter().map(Resource::as_check).collect();
-    let address =
-        question.ip.map(|ip| caller::parse_address(&ip).ok_or_else(|| Error::invalid("ip", "must be an IP address")));
-    let address = address.transpose()?;
+    let address = caller::stated_address(question.ip.as_deref())?;
     let decision = match (question.token, question.user_id) {
         (Some(token), None) if token.len() > MAX_TOKEN_BYTES => {
             return Err(Error::invalid("token", "is over the limit of 8 KiB").into());

@@ -54,9 +54,21 @@ impl Problem {
         self
     }
 
+    pub fn no_route() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "no such route")
+    }
+
+    pub fn wrong_method() -> Self {
+        Self::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes other methods")
+    }
+
     /// RFC 6750 §3.1: a request with no token gets no error code.
     pub fn no_token() -> Self {
         Self::new(StatusCode::UNAUTHORIZED, "a bearer token is required").challenging(r#"Bearer realm="signet""#)
+    }
+
+    pub fn unknown_client(detail: &'static str) -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, detail).challenging(r#"Basic realm="signet""#)
     }
 
     pub fn insufficient_scope(detail: &'static str) -> Self {

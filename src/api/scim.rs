@@ -115,10 +115,6 @@ async fn admit(
     }
 }
 
-fn wrong_method() -> Failure {
-    Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes other methods").into()
-}
-
 async fn act(
     call: &Call,
     method: &Method,
@@ -139,7 +135,7 @@ async fn act(
         ("DELETE", Some(id)) => {
             return Ok(call.delete(resource, id).await.map(|()| StatusCode::NO_CONTENT.into_response())?);
         }
-        _ => return Err(wrong_method()),
+        _ => return Err(Problem::wrong_method().into()),
     };
     // Sending a large group back after each change of one member would cost far more than the change (§3.5.2).
     if *method == Method::PATCH && resource == Resource::Group && !call.query.is_narrowed() {
@@ -164,5 +160,5 @@ fn describe(base: &str, method: &Method, name: &str, id: Option<&str>) -> Result
         _ => None,
     };
     let found = found.ok_or(Error::NotFound("resource"))?;
-    if *method == Method::GET { Ok(document(&found)) } else { Err(wrong_method()) }
+    if *method == Method::GET { Ok(document(&found)) } else { Err(Problem::wrong_method().into()) }
 }

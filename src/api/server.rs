@@ -45,8 +45,15 @@ impl Server {
     }
 
     /// Serves until `stop` ends. Then it finishes the requests that it has.
-    pub async fn run(self, services: &Services, pages: Routes, scrape: Scrape, stop: impl Future<Output = ()>) {
-        self.serve(Site::of_node(services, pages, scrape), stop).await;
+    /// `with_pages` gets the API's routes, and adds the pages and the answers to requests that fit no route.
+    pub async fn run(
+        self,
+        services: &Services,
+        with_pages: impl FnOnce(Routes) -> Routes,
+        scrape: Scrape,
+        stop: impl Future<Output = ()>,
+    ) {
+        self.serve(Site::of_node(services, with_pages, scrape), stop).await;
     }
 
     pub async fn run_sidecar(self, sidecar: &Arc<Sidecar>, scrape: Scrape, stop: impl Future<Output = ()>) {

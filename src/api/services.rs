@@ -14,6 +14,7 @@ use signet_identity::clients::{Authenticator, Clients, Directory, Failures};
 use signet_identity::consents::Consents;
 use signet_identity::entry::{Entrance, Factors, Journeys, Links, SelfService};
 use signet_identity::grants::{Backchannel, Grants, Sessions};
+use signet_identity::groups::Groups;
 use signet_identity::import::Imports;
 use signet_identity::setup::Setup;
 use signet_model::issuer::Issuer;
@@ -55,6 +56,7 @@ services! {
     deployment: Deployment,
     permissions: Permissions,
     graph: Graph,
+    groups: Groups,
     accounts: Accounts,
     entrance: Entrance,
     factors: Factors,

@@ -46,18 +46,17 @@ enum Judge {
 
 impl Site {
     /// The public one, and the one for operators.
-    pub fn of_node(services: &Services, pages: Routes, scrape: Scrape) -> [Self; 2] {
+    pub fn of_node(services: &Services, with_pages: impl FnOnce(Routes) -> Routes, scrape: Scrape) -> [Self; 2] {
         let parts = [
             oauth::routes(services),
-            pages,
             permissions::routes(services),
             feed::routes(),
             admin::routes(services),
             scim::routes(),
             ops::health(),
         ];
-        let public = parts.into_iter().fold(Routes::new(), Routes::merge);
-        [(public, true), (ops::health().merge(ops::metrics(scrape)), false)].map(|(routes, public)| {
+        let public = with_pages(parts.into_iter().fold(Routes::new(), Routes::merge));
+        [(public, true), (with_fallbacks(ops::health().merge(ops::metrics(scrape))), false)].map(|(routes, public)| {
             let gate = Gate {
                 issuer: services.issuer.clone(),
                 networks: services.networks.clone(),
@@ -72,15 +71,11 @@ impl Site {
     pub fn of_sidecar(sidecar: &Arc<Sidecar>, scrape: Scrape) -> [Self; 2] {
         let health = ops::sidecar_health(sidecar.clone());
         [(health.clone(), true), (health.merge(ops::metrics(scrape)), false)]
-            .map(|(routes, public)| Self::new(Judge::Sidecar(sidecar.clone()), routes, public))
+            .map(|(routes, public)| Self::new(Judge::Sidecar(sidecar.clone()), with_fallbacks(routes), public))
     }
 
     fn new(judge: Judge, routes: Router, public: bool) -> Self {
         let router = routes
-            .method_not_allowed_fallback(async || {
-                Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes other methods")
-            })
-            .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route"))
             .layer(DefaultBodyLimit::max(body::MAX_BYTES))
             .layer(axum::middleware::from_fn(observe::name_route))
             // This prepares each route once, and not for every request.
@@ -170,6 +165,10 @@ impl Site {
     pub fn local_path<'a>(&self, path: &'a str) -> &'a str {
         path.strip_prefix(&self.prefix).filter(|rest| rest.starts_with('/')).unwrap_or(path)
     }
+}
+
+fn with_fallbacks<S: Clone + Send + Sync + 'static>(routes: Router<S>) -> Router<S> {
+    routes.method_not_allowed_fallback(async || Problem::wrong_method()).fallback(async || Problem::no_route())
 }
 
 fn guarded(mut response: Response) -> Response {

@@ -33,9 +33,12 @@ pub fn new_id() -> String {
     random_text(20)
 }
 
+/// In characters, of a secret that Signet makes.
+pub const GENERATED_LENGTH: usize = 43;
+
 /// 256 random bits.
 pub fn new_secret() -> SecretString {
-    random_text(43).into()
+    random_text(GENERATED_LENGTH).into()
 }
 
 pub fn encode(bytes: impl AsRef<[u8]>) -> String {

@@ -13,7 +13,8 @@ use unicode_width::UnicodeWidthChar;
 use crate::editor::Editor;
 use crate::fields::{Layout, from_query, text};
 use crate::frame::{CHECK, Frame};
-use crate::parts::{Button, Cell, Heading, Notice, Table, asked, first};
+use crate::parts::{Button, Cell, Heading, Notice, asked, first};
+use crate::table::Table;
 use crate::{graph, people, rules, users};
 
 const MOST_BRANCHES: usize = 40;

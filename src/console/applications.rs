@@ -14,8 +14,10 @@ use signet_pages::{Answer, Filled, Visit, with_query};
 use crate::editor::Editor;
 use crate::fields::{Layout, NO_FIELDS, WARNED, one_change, warn};
 use crate::frame::{APPLICATIONS, Frame, done};
-use crate::parts::{Actions, Button, Cell, Facts, Heading, Notice, Table, asked};
+use crate::many;
+use crate::parts::{Actions, Button, Cell, Facts, Heading, Notice, asked};
 use crate::question::Question;
+use crate::table::Table;
 
 const NEW: Layout = Layout::new("app", ClientSpec::FIELDS).only(&[
     "name",
@@ -60,7 +62,17 @@ fn question<'a>(visit: &'a Visit, client: &'a Client, key: &'a str) -> Question<
 }
 
 pub async fn list(clients: &Clients, visit: Visit) -> Answer {
-    let rows = clients.list(&asked(&visit))?.map(|client| {
+    let (query, only) = (asked(&visit), visit.query.get("only"));
+    let mut found = clients.matching(query.search());
+    found.retain(|client| match only {
+        Some("risky") => !client.spec.risks().is_empty(),
+        Some("blocked") => !client.is_active(),
+        Some("public") => client.spec.public,
+        _ => true,
+    });
+    let (total, found) = (found.len() as i64, query.page_of(found, |client| client.id())?);
+    let keys = found.items.iter().map(|client| (client.id().into(), client.spec.name.clone())).collect();
+    let rows = found.map(|client| {
         vec![
             Cell::Link(client.spec.name.clone(), address("", &client)),
             Cell::Code(client.id().into()),
@@ -70,9 +82,12 @@ pub async fn list(clients: &Clients, visit: Visit) -> Answer {
         ]
     });
     let columns = ["name", "client-id", "type", "status", "added"];
+    let table = Table::paged(&visit, &columns, rows, "applications").searched("search-applications");
+    let table = table.filtered(&["risky", "blocked", "public"]).picked(keys, many::OF_APPLICATIONS);
+    let table = table.counted(async { Ok(total) }).await?;
     Frame::front(&visit, APPLICATIONS)
         .buttons([Button::primary("app-add", "/admin/applications/new")])
-        .with(Table::paged(&visit, &columns, rows, "applications").searched("search-applications"))
+        .with(table)
         .show()
 }
 

@@ -4,25 +4,25 @@ use std::collections::{BTreeSet, HashMap};
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
-use signet_base::clock::Time;
+use signet_base::clock::{DAY, Time};
 use signet_base::error::{Error, Result};
 use signet_checks::deployment::Deployment;
 use signet_identity::accounts::Accounts;
-use signet_model::audit::{AuditFilter, Event};
+use signet_model::audit::{Actor, AuditFilter, Event};
 use signet_model::described::{Input, optional};
 use signet_model::fields::Fields;
 use signet_model::page::{Page, PageQuery};
-use signet_model::protocol::CLIENT_PREFIX;
+
 use signet_pages::{Answer, Visit, with_query};
 
 use crate::editor::Editor;
 use crate::fields::{Layout, from_query, text};
 use crate::frame::{AUDIT, Frame};
-use crate::parts::{Cell, Table, asked};
-use crate::people;
+use crate::parts::{Cell, asked, first};
+use crate::table::Table;
+use crate::{events, people};
 
 pub const COLUMNS: [&str; 6] = ["when", "actor", "action", "target", "detail", "address"];
-const DAY: i64 = 86_400;
 
 const FILTER: Layout = Layout::new(
     "audit",
@@ -48,18 +48,29 @@ pub async fn list(deployment: &Deployment, accounts: &Accounts, visit: Visit) ->
 async fn search(deployment: &Deployment, accounts: &Accounts, visit: &Visit, given: Fields) -> Result<Page<Vec<Cell>>> {
     let typed = |name| Some(text(&given, name).to_owned()).filter(|text| !text.is_empty());
     let actor = match typed("actor") {
-        // These come first, or a user could take such a name to hide what is done under it.
-        Some(name) if name == "system" || name == "anonymous" || name.starts_with(CLIENT_PREFIX) => Some(name),
+        Some(name) if Actor::is_reserved(&name) => Some(name),
         Some(name) => match accounts.find(&name).await {
             Err(Error::NotFound(_)) => Some(name),
             found => Some(found?.id),
         },
         None => None,
     };
+    // Anything else that has the name comes first, or a user could take it to hide what was done to that.
+    let mut target = typed("target");
+    if let Some(name) = &target
+        && deployment
+            .events(&AuditFilter { target: target.clone(), ..AuditFilter::default() }, &first(1))
+            .await?
+            .items
+            .is_empty()
+        && let Ok(user) = accounts.find(name).await
+    {
+        target = Some(user.id);
+    }
     let midnight = |field| typed(field).map(|date| midnight(field, &date)).transpose();
     let (since, until) = (midnight("since")?, midnight("until")?.map(|start| start + DAY));
-    let filter = AuditFilter { actor, action: typed("action"), target: typed("target"), since, until };
-    rows(deployment, accounts, &filter, &asked(visit)).await
+    let filter = AuditFilter { actor, action: typed("action"), target, since, until };
+    rows(visit, deployment, accounts, &filter, &asked(visit)).await
 }
 
 fn midnight(field: &str, date: &str) -> Result<Time> {
@@ -70,13 +81,26 @@ fn midnight(field: &str, date: &str) -> Result<Time> {
 /// Which of its actor, target and detail may be a user's id.
 fn user_ids(event: &Event) -> [Option<&str>; 3] {
     let noun = event.action.split('.').next().unwrap_or_default();
-    let is_about_user =
-        ["user", "session", "sign_in", "authorize", "token", "refresh", "code", "consent", "device", "factor"]
-            .contains(&noun);
+    let is_about_user = [
+        "user",
+        "session",
+        "sign_in",
+        "authorize",
+        "token",
+        "refresh",
+        "code",
+        "consent",
+        "device",
+        "factor",
+        "identity",
+        "setup",
+    ]
+    .contains(&noun);
     [Some(&*event.actor), is_about_user.then_some(&*event.target), (noun == "member").then_some(&*event.detail)]
 }
 
 pub async fn rows(
+    visit: &Visit,
     deployment: &Deployment,
     accounts: &Accounts,
     filter: &AuditFilter,
@@ -100,7 +124,11 @@ pub async fn rows(
             cell(actor, &event.actor),
             Cell::Link(event.action.clone(), with_query(AUDIT.path, [("action", event.action.as_str())])),
             cell(target, &event.target),
-            cell(detail, &event.detail),
+            Cell::Text(events::sentence(
+                visit,
+                &event.action,
+                detail.and_then(|id| names.get(id)).unwrap_or(&event.detail),
+            )),
             event.address.clone().map_or(Cell::Blank, Cell::Code),
         ]
     }))

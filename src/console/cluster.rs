@@ -9,8 +9,9 @@ use signet_pages::{Answer, Filled, Visit, with_query};
 
 use crate::fields::{Layout, text};
 use crate::frame::{CLUSTER, Frame};
-use crate::parts::{Button, Cell, Heading, Notice, Table};
+use crate::parts::{Button, Cell, Heading, Notice};
 use crate::question::Question;
+use crate::table::Table;
 
 /// As many as the stylesheet has.
 const COLOURS: usize = 6;
@@ -117,7 +118,7 @@ pub async fn show(deployment: &Deployment, visit: Visit) -> Answer {
     });
     frame
         .with(Heading::new(&visit, visit.t("cluster-nodes")).about(visit.t("cluster-nodes-about")))
-        .with(Table::whole(&visit, &["node", "room", "address", "role", "level", "clock"], rows))
+        .with(Table::whole(&visit, &["node", "room", "peer", "role", "level", "clock"], rows))
         .show()
 }
 

@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::http::StatusCode;
 use signet_model::described::{Field, Input};
-use signet_pages::{Filled, Visit};
+use signet_pages::{Filled, Visit, with_query};
 
 use crate::fields::{BEFORE, CARRIED, Layout, UNITS};
 use crate::parts::here_without;
@@ -19,6 +19,7 @@ pub struct Editor<'a> {
     class: &'static str,
     posts: bool,
     dangerous: bool,
+    repeatable: bool,
     intro: Option<String>,
     cancel: Option<String>,
     hidden: Vec<(&'static str, String)>,
@@ -37,6 +38,7 @@ impl<'a> Editor<'a> {
             class: "card sections",
             posts: true,
             dangerous: false,
+            repeatable: false,
             intro: None,
             cancel: None,
             hidden,
@@ -57,6 +59,11 @@ impl<'a> Editor<'a> {
     /// It starts by saying what will happen.
     pub fn task(self, intro: String, dangerous: bool) -> Self {
         Self { class: "card task", intro: Some(intro), dangerous, ..self }
+    }
+
+    /// Its answer is a download, so its page stays open and may be sent again.
+    pub fn repeatable(self) -> Self {
+        Self { repeatable: true, ..self }
     }
 
     pub fn cancel(self, local: impl Into<String>) -> Self {
@@ -119,7 +126,15 @@ impl<'a> Editor<'a> {
         }
     }
 
-    fn has_suggestions(&self, field: &Field) -> bool {
-        self.suggestions.iter().any(|(name, _)| *name == field.name)
+    /// Where the field finds names as they are typed, if it names something that exists.
+    fn completion(&self, field: &Field) -> Option<String> {
+        let kind = if field.name == "actor" { "user" } else { field.name };
+        let names_one = ["user", "group", "method", "source", "item"].contains(&kind) && self.layout.prefix != "new";
+        names_one.then(|| self.visit.url(with_query("/admin/names", [("kind", kind)])))
+    }
+
+    /// What is offered before anything is typed, and without scripts.
+    fn suggested(&self, field: &Field) -> &[String] {
+        self.suggestions.iter().find(|(name, _)| *name == field.name).map_or(&[], |(_, values)| values)
     }
 }

@@ -6,9 +6,10 @@ use signet_model::page::Page;
 use signet_pages::{Answer, Filled, Visit, send_to_confirm};
 
 use crate::frame::USERS;
-use crate::parts::{Actions, Button, Cell, Table};
+use crate::parts::{Actions, Button, Cell};
 use crate::people::{address, subject};
 use crate::question::Question;
+use crate::table::Table;
 use crate::users::frame;
 
 pub async fn list(accounts: &Accounts, factors: &Factors, visit: Visit) -> Answer {

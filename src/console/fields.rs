@@ -161,7 +161,7 @@ impl Layout {
             Error::Invalid { field, .. } if is_of_account(field) => return form.explain(visit, error),
             Error::Conflict { field: Some(field), .. } if is_of_account(field) => return form.explain(visit, error),
             Error::Invalid { field, reason } if has(field) => {
-                form.fault(field, visit.t_with("field-invalid", reason));
+                form.fault(field, visit.t_with("field-invalid", visit.reason(reason)));
                 return Ok(());
             }
             Error::Conflict { field: Some(field), .. } if has(field) => {
@@ -177,7 +177,7 @@ impl Layout {
             Error::NoQuorum => StatusCode::SERVICE_UNAVAILABLE,
             _ => return form.explain(visit, error),
         };
-        (form.status, form.alert) = (status, Some(visit.t_with("console-refused", error)));
+        (form.status, form.alert) = (status, Some(visit.t_with("console-refused", visit.reason(error))));
         Ok(())
     }
 }

@@ -58,9 +58,26 @@ const NAVIGATION: [&[Area]; 3] = [
     &[CLUSTER, KEYS, SETTINGS, AUDIT],
 ];
 
+/// The area that a page is in. Its own path starts with the area's, in the singular or the plural.
+pub fn area_of(path: &str) -> Area {
+    let mut areas = NAVIGATION.into_iter().flatten().copied();
+    areas.rfind(|area| path.starts_with(area.path.trim_end_matches('s'))).unwrap_or(OVERVIEW)
+}
+
 /// The values of `done`, each of which has a text `done-…`.
-const NOTICES: [&str; 9] =
-    ["added", "present", "saved", "removed", "deleted", "ended", "logged-off", "rotated", "withdrawn"];
+const NOTICES: [&str; 11] = [
+    "renamed",
+    "many",
+    "added",
+    "present",
+    "saved",
+    "removed",
+    "deleted",
+    "ended",
+    "logged-off",
+    "rotated",
+    "withdrawn",
+];
 
 #[derive(Template)]
 #[template(path = "frame.html")]

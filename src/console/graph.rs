@@ -3,16 +3,18 @@
 use axum::response::Response;
 use signet_base::error::Result;
 use signet_identity::accounts::Accounts;
+use signet_identity::groups::Groups;
 use signet_model::described::{Input, required};
 use signet_pages::{Answer, Filled, Visit, with_query};
-use signet_permissions::graph::{Graph, Kind, Thing};
+use signet_permissions::graph::{Graph, Kind, List, Thing};
 
 use crate::editor::Editor;
 use crate::fields::{Layout, text};
 use crate::frame::{Area, Frame, GROUPS, METHODS, SOURCES, done};
-use crate::parts::{Button, Cell, Table, asked, first, here_without};
-use crate::people;
+use crate::parts::{Button, Cell, asked, first, here_without};
 use crate::question::Question;
+use crate::table::Table;
+use crate::{many, people};
 
 const MOST_SUGGESTIONS: usize = 200;
 
@@ -21,6 +23,7 @@ const METHOD: Layout = Layout::new("new", &[required("method", Input::Text)]);
 const SOURCE: Layout = Layout::new("new", &[required("source", Input::Text)]);
 const ITEM: Layout = Layout::new("new", &[required("item", Input::Text)]);
 const MEMBER: Layout = Layout::new("member", &[required("user", Input::Text)]);
+const RENAME: Layout = Layout::new("renamed", &[required("name", Input::Text)]);
 const LINK: Layout = Layout::new("linked", &[required("source", Input::Text)]);
 
 /// `page` is empty, or the rest of a path such as `/rules`.
@@ -67,7 +70,8 @@ fn deletion(kind: Kind) -> &'static str {
 
 pub fn frame<'a>(visit: &'a Visit, kind: Kind, name: &str) -> Frame<'a> {
     let delete = Button::danger(deletion(kind), address(kind, "/delete", name));
-    let frame = Frame::new(visit, area(kind), name).buttons([delete]);
+    let rename = (kind == Kind::Group).then(|| Button::plain("group-rename", address(kind, "/rename", name)));
+    let frame = Frame::new(visit, area(kind), name).buttons(rename).buttons([delete]);
     let tabs = [("tab-members", ""), ("tab-rules", "/rules"), ("tab-access", "/access")];
     match kind {
         Kind::Group => frame.tabs(tabs.map(|(label, page)| (label, address(kind, page, name)))),
@@ -104,7 +108,10 @@ async fn names(
     if let Some(onward) = layout.submit(visit, &mut posted, add).await? {
         return Ok(onward);
     }
-    let rows = graph.names(kind, &asked(visit)).await?.map(|name| {
+    let query = asked(visit);
+    let names = graph.names(kind, &query).await?;
+    let keys = names.items.iter().map(|name| (name.clone(), name.clone())).collect();
+    let rows = names.map(|name| {
         let onward = match kind {
             Kind::Group => Button::plain("tab-rules", address(kind, "/rules", &name)),
             Kind::Method => Button::plain("method-sources", address(kind, "", &name)),
@@ -112,14 +119,16 @@ async fn names(
         };
         vec![link(kind, name), Cell::Button(onward)]
     });
-    let submit = format!("{}-add", kind.noun());
+    let (submit, columns) = (format!("{}-add", kind.noun()), [kind.noun(), "actions"]);
+    let table = Table::paged(visit, &columns, rows, area(kind).key).searched(search).picked(keys, many::OF_NAMES);
+    let table = table.counted(graph.count(List::Names(kind), &query)).await?;
     Frame::front(visit, area(kind))
         .buttons([
             Button::plain("console-import", "/admin/groups/import"),
             Button::plain("console-export", "/admin/groups/export"),
         ])
         .form(Editor::new(visit, layout, posted.unwrap_or_default(), &submit).inline())
-        .with(Table::paged(visit, &[kind.noun(), "actions"], rows, area(kind).key).searched(search))
+        .with(table)
         .show()
 }
 
@@ -132,14 +141,20 @@ pub async fn members(graph: &Graph, accounts: &Accounts, visit: Visit, mut poste
     if let Some(is_new) = MEMBER.submit(visit, &mut posted, add).await? {
         return Ok(added(visit, is_new));
     }
-    let rows = graph.members(group, &asked(visit)).await?.map(|member| {
+    let (query, list) = (asked(visit), List::Members(graph.id(Kind::Group, group).await?));
+    let members = graph.members(group, &query).await?;
+    let keys = members.items.iter().map(|member| (member.id.clone(), member.username.clone())).collect();
+    let rows = members.map(|member| {
         let remove = with_query(&address(Kind::Group, "/remove-member", group), [("id", member.id.as_str())]);
         let (name, status) = (people::link(member.username, &member.id), people::status(member.status));
         vec![name, Cell::text(member.email), status, Cell::Button(Button::danger("console-remove", remove))]
     });
+    let table =
+        Table::paged(visit, &["user", "email", "status", "actions"], rows, "members").searched("search-members");
+    let table = table.picked(keys, many::OF_MEMBERS).counted(graph.count(list, &query)).await?;
     frame(visit, Kind::Group, group)
         .form(Editor::new(visit, &MEMBER, posted.unwrap_or_default(), "member-add").inline())
-        .with(Table::paged(visit, &["user", "email", "status", "actions"], rows, "members").searched("search-members"))
+        .with(table)
         .show()
 }
 
@@ -166,14 +181,31 @@ pub async fn items(graph: &Graph, visit: Visit, mut posted: Option<Filled>) -> A
     if let Some(is_new) = ITEM.submit(&visit, &mut posted, add).await? {
         return Ok(added(&visit, is_new));
     }
-    let rows = graph.items(Some(source), &asked(&visit)).await?.map(|item| {
+    let (query, list) = (asked(&visit), List::Items(graph.id(Kind::Source, source).await?));
+    let items = graph.items(Some(source), &query).await?;
+    let keys = items.items.iter().map(|item| (item.name.clone(), item.name.clone())).collect();
+    let rows = items.map(|item| {
         let delete = with_query(&address(Kind::Source, "/delete-item", source), [("item", item.name.as_str())]);
         vec![Cell::Text(item.name), Cell::Button(Button::danger("console-delete", delete))]
     });
+    let table = Table::paged(&visit, &["item", "actions"], rows, "items").searched("search-items");
+    let table = table.picked(keys, many::OF_NAMES).counted(graph.count(list, &query)).await?;
     frame(&visit, Kind::Source, source)
         .form(Editor::new(&visit, &ITEM, posted.unwrap_or_default(), "item-add").inline())
-        .with(Table::paged(&visit, &["item", "actions"], rows, "items").searched("search-items"))
+        .with(table)
         .show()
+}
+
+pub async fn rename_group(graph: &Graph, groups: &Groups, visit: Visit, mut posted: Option<Filled>) -> Answer {
+    let (actor, group) = (&visit.actor, subject(graph, &visit, Kind::Group).await?);
+    let rename = |given| async move { groups.rename(actor, group, text(&given, "name")).await };
+    if let Some(name) = RENAME.submit(&visit, &mut posted, rename).await? {
+        return Ok(done(&visit, &address(Kind::Group, "", &name), "renamed"));
+    }
+    Question::new(&visit, GROUPS, "group-rename", group, address(Kind::Group, "", group))
+        .harmless()
+        .fields(&RENAME)
+        .show(posted)
 }
 
 pub async fn delete_group(graph: &Graph, visit: Visit, posted: Option<Filled>) -> Answer {

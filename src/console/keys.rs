@@ -11,8 +11,9 @@ use signet_tokens::keys::{KeyInfo, KeyState};
 
 use crate::fields::{Layout, NO_FIELDS};
 use crate::frame::{Frame, KEYS};
-use crate::parts::{Actions, Button, Cell, Table, asked};
+use crate::parts::{Actions, Button, Cell, asked};
 use crate::question::Question;
+use crate::table::Table;
 
 /// Where time begins in the picture, and how far it runs. `timeline.html` has the rest.
 const LEFT: i64 = 190;

@@ -7,13 +7,16 @@ mod access;
 mod applications;
 mod audit;
 mod cluster;
+mod completion;
 mod editor;
+mod events;
 mod factors;
 mod fields;
 mod frame;
 mod graph;
 mod keys;
 mod links;
+mod many;
 mod overview;
 mod parts;
 mod people;
@@ -21,6 +24,7 @@ mod providers;
 mod question;
 mod rules;
 mod settings;
+mod table;
 mod transfer;
 mod upload;
 mod user_actions;
@@ -33,11 +37,12 @@ use axum::response::IntoResponse;
 use axum::routing::{MethodFilter, on};
 use futures_util::future::BoxFuture;
 use serde_json::json;
-use signet_api::problem::Problem;
+use signet_api::form::Form;
 use signet_api::{Routes, Services};
-use signet_pages::{Answer, Confirmed, Filled, Member, Visit, attended};
+use signet_base::error::Result;
+use signet_pages::{Answer, Confirmed, Filled, Member, Message, Visit, attended, sign_in_again};
 
-use self::frame::ASSETS;
+use self::frame::{ASSETS, area_of};
 use self::upload::File;
 
 type Pending<'a> = BoxFuture<'a, Answer>;
@@ -70,11 +75,13 @@ macro_rules! upload {
 }
 
 static ROUTES: &[(&str, Handler)] = &[
-    ("/admin", page!(overview::show, deployment, accounts)),
+    ("/admin", page!(overview::show, deployment, accounts, graph, providers)),
     ("/admin/", page!(without_slash)),
     ("/admin/routes", page!(list_routes)),
+    ("/admin/names", page!(completion::names, accounts, graph)),
     ("/admin/users", page!(users::list, accounts)),
     ("/admin/users/new", form!(users::create, accounts, links)),
+    ("/admin/users/many", form!(many::users, accounts, graph)),
     ("/admin/users/import", upload!(transfer::import_users, imports)),
     ("/admin/users/keycloak", upload!(transfer::import_keycloak, imports)),
     ("/admin/users/export", form!(transfer::export_users, imports)),
@@ -101,6 +108,7 @@ static ROUTES: &[(&str, Handler)] = &[
     ("/admin/user/delete", form!(user_actions::delete, accounts)),
     ("/admin/applications", page!(applications::list, clients)),
     ("/admin/applications/new", form!(applications::create, clients)),
+    ("/admin/applications/many", form!(many::applications, clients)),
     ("/admin/application", page!(applications::show, clients, failures)),
     ("/admin/application/edit", form!(applications::edit, clients)),
     ("/admin/application/secret", form!(applications::replace_secret, clients)),
@@ -120,18 +128,24 @@ static ROUTES: &[(&str, Handler)] = &[
     ("/admin/groups", form!(graph::groups, graph)),
     ("/admin/groups/import", upload!(transfer::import_permissions, imports)),
     ("/admin/groups/export", page!(transfer::export_permissions, graph)),
+    ("/admin/groups/many", form!(many::groups, graph)),
     ("/admin/group", form!(graph::members, graph, accounts)),
     ("/admin/group/remove-member", form!(graph::remove_member, graph, accounts)),
+    ("/admin/group/many", form!(many::members, graph, accounts)),
+    ("/admin/group/rename", form!(graph::rename_group, graph, groups)),
     ("/admin/group/rules", page!(rules::list, graph)),
     ("/admin/group/rules/new", form!(rules::create, graph)),
     ("/admin/group/rules/delete", form!(rules::delete, graph)),
     ("/admin/group/access", page!(access::of_group, graph)),
     ("/admin/group/delete", form!(graph::delete_group, graph)),
     ("/admin/methods", form!(graph::methods, graph)),
+    ("/admin/methods/many", form!(many::methods, graph)),
     ("/admin/method", form!(graph::links, graph)),
     ("/admin/method/unlink", form!(graph::unlink, graph)),
     ("/admin/method/delete", form!(graph::delete_method, graph)),
     ("/admin/sources", form!(graph::sources, graph)),
+    ("/admin/sources/many", form!(many::sources, graph)),
+    ("/admin/source/many", form!(many::items, graph)),
     ("/admin/source", form!(graph::items, graph)),
     ("/admin/source/delete-item", form!(graph::delete_item, graph)),
     ("/admin/source/delete", form!(graph::delete_source, graph)),
@@ -168,22 +182,35 @@ pub fn routes(services: &Services) -> Routes {
 /// The one way in. The role was read from the database for this very request, and every `POST` needs its token.
 async fn admit(all: Services, handler: Handler, Member { visit, session }: Member, request: Request) -> Answer {
     if !session.user().is_active_admin() {
-        return Err(Problem::new(StatusCode::FORBIDDEN, visit.t("console-admins-only")));
+        let switch = sign_in_again("/admin");
+        let message = Message::new(&visit, StatusCode::FORBIDDEN, "admins-only").about(&session.user().username, None);
+        return message.onward("refusal-switch", switch).show();
     }
     let is_post = request.method() == Method::POST;
     match handler {
         Handler::Page(show) => show(&all, visit).await,
         Handler::Form(handle) if is_post => {
             let Confirmed(given) = Confirmed::from_request(request, &()).await?;
+            if let Some(refusal) = refuse_repeat(&visit, &given).await? {
+                return refusal;
+            }
             handle(&all, visit, Some(Filled::new(given))).await
         }
         Handler::Upload(handle) if is_post => {
             let posted = upload::read(&all.imports, &visit, request).await?;
+            if let Some(refusal) = refuse_repeat(&visit, &posted.0.given).await? {
+                return refusal;
+            }
             handle(&all, visit, Some(posted)).await
         }
         Handler::Form(show) => show(&all, visit, None).await,
         Handler::Upload(show) => show(&all, visit, None).await,
     }
+}
+
+/// Some answers, such as a new secret, can't be shown after a redirect. Reloading one must not act again.
+async fn refuse_repeat(visit: &Visit, form: &Form) -> Result<Option<Answer>> {
+    visit.refuse_repeat(form, "continue", area_of(&visit.path).path).await
 }
 
 async fn without_slash(visit: Visit) -> Answer {

@@ -3,10 +3,10 @@
 
 use askama::Template;
 use signet_base::clock::{Time, stamp};
-use signet_model::page::{Page, PageQuery};
-use signet_pages::{Visit, with_query};
+use signet_model::page::PageQuery;
+use signet_pages::{Visit, joined};
 
-const ROWS: usize = 50;
+pub const ROWS: usize = 50;
 
 pub struct Button {
     pub label: &'static str,
@@ -70,10 +70,7 @@ pub fn query_without(visit: &Visit, names: &[&str]) -> String {
 
 /// This page's local address, with `query_without`.
 pub fn here_without(visit: &Visit, names: &[&str]) -> String {
-    match query_without(visit, names) {
-        query if query.is_empty() => visit.path.clone(),
-        query => format!("{}?{query}", visit.path),
-    }
+    joined(&visit.path, &query_without(visit, names))
 }
 
 /// The rows that the address asks for.
@@ -84,63 +81,6 @@ pub fn asked(visit: &Visit) -> PageQuery {
 
 pub fn first(limit: usize) -> PageQuery {
     PageQuery { limit: Some(limit), ..PageQuery::default() }
-}
-
-#[derive(Template)]
-#[template(path = "table.html")]
-pub struct Table<'a> {
-    visit: &'a Visit,
-    /// Each has a text `column-…`.
-    columns: &'a [&'a str],
-    page: Page<Vec<Cell>>,
-    /// Of the texts `key-empty` and `key-empty-next`.
-    empty: Option<&'static str>,
-    search: Option<&'static str>,
-}
-
-impl<'a> Table<'a> {
-    /// All of its rows.
-    pub fn whole(visit: &'a Visit, columns: &'a [&'a str], rows: impl IntoIterator<Item = Vec<Cell>>) -> Self {
-        Self { visit, columns, page: Page { items: Vec::from_iter(rows), next: None }, empty: None, search: None }
-    }
-
-    /// `empty` names the texts that say what to do while there are no rows.
-    pub fn paged(visit: &'a Visit, columns: &'a [&'a str], page: Page<Vec<Cell>>, empty: &'static str) -> Self {
-        Self { visit, columns, page, empty: Some(empty), search: None }
-    }
-
-    pub fn searched(self, label: &'static str) -> Self {
-        Self { search: Some(label), ..self }
-    }
-
-    fn sought(&self) -> &str {
-        self.visit.query.get("q").unwrap_or_default()
-    }
-
-    fn is_narrowed(&self) -> bool {
-        self.search.is_some() && (!self.sought().is_empty() || self.first_page().is_some())
-    }
-
-    /// What a new search keeps of the address.
-    fn kept(&self) -> Vec<(String, String)> {
-        form_urlencoded::parse(query_without(self.visit, &["q", "cursor"]).as_bytes()).into_owned().collect()
-    }
-
-    fn unsearched(&self) -> String {
-        here_without(self.visit, &["q", "cursor"])
-    }
-
-    fn first_page(&self) -> Option<String> {
-        self.empty.and(self.visit.query.get("cursor")).map(|_| here_without(self.visit, &["cursor"]))
-    }
-
-    fn next_page(&self) -> Option<String> {
-        Some(with_query(&here_without(self.visit, &["cursor"]), [("cursor", self.page.next.as_deref()?)]))
-    }
-
-    fn headings(&self) -> Vec<String> {
-        self.columns.iter().map(|column| self.visit.t(format!("column-{column}"))).collect()
-    }
 }
 
 /// Values with their labels, in a section that has the texts `key` and `key-about`.

@@ -12,9 +12,10 @@ use signet_providers::{ProviderInfo, Providers, SyncReport, Syncs};
 use crate::editor::Editor;
 use crate::fields::{Layout, NO_FIELDS, one_change};
 use crate::frame::{Frame, PROVIDERS, done};
-use crate::parts::{Actions, Button, Cell, Facts, Notice, Table};
+use crate::parts::{Actions, Button, Cell, Facts, Notice};
 use crate::people::status;
 use crate::question::Question;
+use crate::table::Table;
 
 const ALL: Layout = Layout::new("provider", ProviderSpec::FIELDS);
 

@@ -3,13 +3,14 @@
 use askama::Template;
 use signet_base::error::Error;
 use signet_pages::{Answer, Filled, Visit, with_query};
-use signet_permissions::graph::{Graph, Kind, Rule};
+use signet_permissions::graph::{Graph, Kind, List, Rule};
 use signet_permissions::name::Resource;
 
 use crate::frame::{GROUPS, done};
 use crate::graph::{address, frame, link, subject};
-use crate::parts::{Button, Cell, Table, asked, here_without};
+use crate::parts::{Button, Cell, asked, here_without};
 use crate::question::Question;
+use crate::table::Table;
 
 /// How far the choice has got.
 #[derive(Template)]
@@ -35,7 +36,8 @@ pub fn reach(method: String, source: Option<String>, item: Option<String>) -> Ve
 
 pub async fn list(graph: &Graph, visit: Visit) -> Answer {
     let group = subject(graph, &visit, Kind::Group).await?;
-    let rows = graph.rules(Some(group), &asked(&visit)).await?.map(|rule| {
+    let (query, list) = (asked(&visit), List::Rules(graph.id(Kind::Group, group).await?));
+    let rows = graph.rules(Some(group), &query).await?.map(|rule| {
         let delete = with_query(&address(Kind::Group, "/rules/delete", group), [("rule", rule.id.as_str())]);
         let state =
             if rule.in_effect { Cell::Badge("good", "rule-in-effect") } else { Cell::Badge("warn", "rule-idle") };
@@ -44,9 +46,11 @@ pub async fn list(graph: &Graph, visit: Visit) -> Answer {
         row
     });
     let columns = ["method", "source", "item", "status", "actions"];
+    let table = Table::paged(&visit, &columns, rows, "rules").searched("search-rules");
+    let table = table.counted(graph.count(list, &query)).await?;
     frame(&visit, Kind::Group, group)
         .buttons([Button::primary("rule-add", address(Kind::Group, "/rules/new", group))])
-        .with(Table::paged(&visit, &columns, rows, "rules").searched("search-rules"))
+        .with(table)
         .show()
 }
 

@@ -1,4 +1,4 @@
-//! CSV, in and out. A file is tried first, and imported only when it comes back with the digest of that trial.
+//! Imports and exports. A file is tried first, and imported only when it comes back with the digest of that trial.
 //!
 //! The second request may reach another node, so none keeps the file: a small one rides in the page, and a large one
 //! is chosen again.
@@ -17,8 +17,9 @@ use signet_sheets::{Created, Fault, Options, Progress, Report};
 use crate::editor::Editor;
 use crate::fields::{CARRIED, Layout, NO_FIELDS};
 use crate::frame::{Area, Frame, GROUPS, USERS};
-use crate::parts::{Button, Cell, Facts, Heading, Notice, Table};
-use crate::question::Question;
+use crate::parts::{Button, Cell, Facts, Heading, Notice};
+use crate::table::Table;
+
 use crate::upload::File;
 
 const TRIED: &str = "tried";
@@ -168,7 +169,11 @@ fn with_faults<'a>(visit: &Visit, mut frame: Frame<'a>, report: &Report) -> Fram
 pub async fn export_users(imports: &Imports, visit: Visit, mut posted: Option<Filled>) -> Answer {
     match NO_FIELDS.submit(&visit, &mut posted, |_| imports.export_users(&visit.actor)).await? {
         Some(export) => Ok(download("users", export)),
-        None => Question::new(&visit, USERS, "export-users", "", USERS.path).harmless().show(posted),
+        None => {
+            let editor = Editor::new(&visit, &NO_FIELDS, posted.unwrap_or_default(), "export-users").repeatable();
+            let editor = editor.task(visit.t("export-users-text"), false).cancel(USERS.path);
+            Frame::new(&visit, USERS, visit.t("export-users-title")).form(editor).show()
+        }
     }
 }
 

@@ -1,6 +1,5 @@
 //! What is done to a user after a question.
 
-use futures_util::TryFutureExt;
 use signet_identity::accounts::Accounts;
 use signet_identity::consents::Consents;
 use signet_identity::entry::Links;
@@ -17,7 +16,7 @@ use crate::links::{facts, show_invitation};
 use crate::parts::Notice;
 use crate::people::{address, subject};
 use crate::question::Question;
-use crate::users::{frame, in_words, update};
+use crate::users::{frame, update};
 
 const PASSWORD: Layout = Layout::new("user", &[required("password", Input::Password)]);
 
@@ -116,6 +115,6 @@ pub async fn leave_group(graph: &Graph, accounts: &Accounts, visit: Visit, poste
 
 pub async fn delete(accounts: &Accounts, visit: Visit, posted: Option<Filled>) -> Answer {
     let user = subject(accounts, &visit).await?;
-    let delete = |_| accounts.delete(&visit.actor, &user.id).map_err(|error| in_words(&visit, error));
+    let delete = |_| accounts.delete(&visit.actor, &user.id);
     question(&visit, &user, "user-delete", "").deleting().ask(posted, "deleted", delete).await
 }

@@ -1,14 +1,14 @@
 //! The list of users, and each user's pages.
 
 use serde_json::json;
-use signet_base::error::{Error, Result};
+use signet_base::error::Result;
 use signet_identity::accounts::Accounts;
 use signet_identity::consents::Consents;
 use signet_identity::entry::Links;
-use signet_model::described::{Described, Input, required};
+use signet_model::described::Described;
 use signet_model::fields::{self, Fields};
 use signet_model::page::Page;
-use signet_model::users::{Role, User, UserFields, UserStatus};
+use signet_model::users::{Only, Role, User, UserFields, UserStatus};
 use signet_pages::{Answer, Filled, Visit, device, with_query};
 use signet_permissions::graph::{Graph, Kind, Thing};
 use signet_providers::People;
@@ -16,14 +16,15 @@ use signet_providers::People;
 use crate::editor::Editor;
 use crate::fields::{Layout, text};
 use crate::frame::{Frame, USERS, done};
-use crate::graph;
 use crate::links::show_invitation;
-use crate::parts::{Actions, Button, Cell, Facts, Notice, Table, asked};
+use crate::many::JOIN;
+use crate::parts::{Actions, Button, Cell, Facts, Notice, asked};
 use crate::people::{address, link, status, subject};
+use crate::table::Table;
+use crate::{graph, many};
 
 const NEW: Layout = Layout::new("user", UserFields::FIELDS).except(&["status", "attributes"]);
 const DETAILS: Layout = NEW.except(&["password", "role", "status"]);
-const JOIN: Layout = Layout::new("join", &[required("group", Input::Text)]);
 
 fn role(role: Role) -> Cell {
     match role {
@@ -52,7 +53,10 @@ pub fn frame<'a>(visit: &'a Visit, user: &User) -> Frame<'a> {
 }
 
 pub async fn list(accounts: &Accounts, visit: Visit) -> Answer {
-    let rows = accounts.list(&asked(&visit)).await?.map(|user| {
+    let (only, query) = (visit.query.get("only").and_then(Only::of), asked(&visit));
+    let users = accounts.list(only, &query).await?;
+    let keys = users.items.iter().map(|user| (user.id.clone(), user.username.clone())).collect();
+    let rows = users.map(|user| {
         let email = user.claim().map(|address| visit.t_with("user-email-claimed", address)).or(user.email);
         let (name, added) = (link(user.username, &user.id), Cell::time(user.created_at));
         let kinds = Vec::from_iter(user.factors.kinds().map(|kind| visit.t(format!("factor-{}", kind.as_str()))));
@@ -60,13 +64,15 @@ pub async fn list(accounts: &Accounts, visit: Visit) -> Answer {
         vec![name, Cell::text(email), Cell::text(user.phone), factors, role(user.role), status(user.status), added]
     });
     let columns = ["user", "email", "phone", "factors", "role", "status", "added"];
+    let table = Table::paged(&visit, &columns, rows, "users").searched("search-users").filtered(&Only::NAMES);
+    let table = table.picked(keys, many::OF_USERS).counted(accounts.count(only, &query)).await?;
     Frame::front(&visit, USERS)
         .buttons([
             Button::plain("console-import", "/admin/users/import"),
             Button::plain("console-export", "/admin/users/export"),
             Button::primary("user-add", "/admin/users/new"),
         ])
-        .with(Table::paged(&visit, &columns, rows, "users").searched("search-users"))
+        .with(table)
         .show()
 }
 
@@ -87,8 +93,7 @@ pub async fn create(accounts: &Accounts, links: &Links, visit: Visit, mut posted
 
 pub async fn update(accounts: &Accounts, visit: &Visit, user: &User, changes: Fields) -> Result<()> {
     if !changes.is_empty() {
-        let updated = accounts.update(&visit.actor, &user.id, &fields::read(changes)?).await;
-        updated.map_err(|error| in_words(visit, error))?;
+        accounts.update(&visit.actor, &user.id, &fields::read(changes)?).await?;
     }
     Ok(())
 }
@@ -192,14 +197,4 @@ pub async fn identities(accounts: &Accounts, people: &People, visit: Visit) -> A
     frame(&visit, &user)
         .with(Table::paged(&visit, &["provider", "name", "added", "actions"], rows, "identities"))
         .show()
-}
-
-/// The commonest conflict about a user, in the admin's language.
-pub fn in_words(visit: &Visit, error: Error) -> Error {
-    match error {
-        Error::Conflict { reason, .. } if reason.contains("last active admin") => {
-            Error::conflict(visit.t("user-last-admin"))
-        }
-        other => other,
-    }
 }

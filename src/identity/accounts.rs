@@ -15,7 +15,7 @@ use signet_model::identifier::Login;
 use signet_model::page::{Page, PageQuery};
 use signet_model::protocol::has_scope;
 use signet_model::spelling;
-use signet_model::users::{Role, Tokens, User, UserFields};
+use signet_model::users::{Only, Role, Tokens, User, UserFields};
 use signet_passwords::{DECOY, Hasher};
 use signet_store::Store;
 use signet_store::restrictions::Entry;
@@ -57,12 +57,23 @@ impl Accounts {
         }
     }
 
-    pub async fn list(&self, query: &PageQuery) -> Result<Page<User>> {
+    pub async fn list(&self, only: Option<Only>, query: &PageQuery) -> Result<Page<User>> {
+        let [folded, dialled] = &self.sought(query).await?;
+        Ok(self.store.users([folded, dialled], only, query).await?.map(User::shown))
+    }
+
+    pub async fn count(&self, only: Option<Only>, query: &PageQuery) -> Result<i64> {
+        let [folded, dialled] = &self.sought(query).await?;
+        self.store.count_users([folded, dialled], only, query).await
+    }
+
+    /// The search as a name or an email address, and as a phone number.
+    async fn sought(&self, query: &PageQuery) -> Result<[String; 2]> {
         let login = Login::read(query.search(), self.control.phone_region().as_deref());
         // An address is found in whichever spelling it was stored.
         let holder = if login.canonical().contains('@') { self.store.user_by_login(&login).await? } else { None };
         let folded = holder.and_then(|user| user.email_key).unwrap_or_else(|| spelling::fold(query.search()));
-        Ok(self.store.users([&folded, login.canonical()], query).await?.map(User::shown))
+        Ok([folded, login.canonical().into()])
     }
 
     pub async fn create(&self, actor: &Actor, fields: &UserFields) -> Result<User> {

@@ -41,6 +41,11 @@ impl Actor {
         self.named(&format!("provider:{id}"))
     }
 
+    /// Whether the trail has this name for something that is not a user. A user who takes it must not pass for that.
+    pub fn is_reserved(name: &str) -> bool {
+        ["system", "anonymous"].contains(&name) || [CLIENT_PREFIX, "provider:"].iter().any(|it| name.starts_with(it))
+    }
+
     /// The caller's network as text, to count their attempts by.
     pub fn network(&self) -> String {
         self.address.map(|address| Network::of(address).to_string()).unwrap_or_default()

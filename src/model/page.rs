@@ -7,6 +7,8 @@ use utoipa::{IntoParams, ToSchema};
 
 const DEFAULT_LIMIT: usize = 100;
 const MOST: usize = 1000;
+/// Counting a list stops at one more than this.
+pub const MOST_COUNTED: i64 = 100_000;
 
 #[derive(Clone, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]

@@ -23,7 +23,7 @@ pub fn attended(routes: Routes, services: &Services) -> Routes {
     routes.route_layer(from_fn_with_state(services.clone(), attend))
 }
 
-async fn attend(
+pub async fn attend(
     State(issuer): Service<Issuer>,
     State(mirror): Service<Mirror>,
     State(sessions): Service<Sessions>,

@@ -90,7 +90,7 @@ pub fn redirect_uri<'a>(query: &'a Form, client: &'a Client) -> Result<&'a str> 
         (Some(uri), _) => {
             Err(Error::invalid("redirect_uri", format!("is not registered for this client: {}", quoted(uri))))
         }
-        // Plain OAuth may leave it out if there is no choice (RFC 6749 3.1.2.3).
+        // Plain OAuth may leave it out if there is no choice (RFC 6749 §3.1.2.3).
         (None, [only]) if !is_openid => Ok(only),
         (None, _) => Err(Error::invalid("redirect_uri", "is required")),
     }

@@ -12,13 +12,16 @@ use secrecy::{ExposeSecret, SecretString};
 use signet_api::cookies::Cookie;
 use signet_api::form::Form;
 use signet_api::problem::Problem;
+use signet_base::clock::YEAR;
 use signet_base::error::{Error, Result};
 use signet_base::secret;
 use signet_identity::entry::{Ceremony, Identified};
 
-use crate::visit::{Visit, YEAR};
+use crate::message::Message;
+use crate::visit::{Answer, Visit};
 
 const TOKEN: &str = "csrf";
+const MARK: &str = "once";
 
 impl Visit {
     /// For a form that needs no session.
@@ -47,6 +50,23 @@ impl Visit {
     /// For a form that acts as the user who is signed in.
     pub fn session_token(&self) -> String {
         self.session.as_ref().map(|session| self.snapshot.mac("session form token", session.id())).unwrap_or_default()
+    }
+
+    /// For a form that must not act again when its answer is reloaded.
+    pub fn new_mark(&self) -> String {
+        secret::new_id()
+    }
+
+    /// The page for a form whose mark has been sent before. It leads on to `local`.
+    pub async fn refuse_repeat(&self, form: &Form, label: &str, local: &str) -> Result<Option<Answer>> {
+        // As long as the form's token can be good.
+        let until = self.actor.now + self.settings().session_ttl;
+        Ok(match form.get(MARK) {
+            Some(mark) if !self.sessions.spend_form(mark, until).await? => {
+                Some(Message::new(self, StatusCode::CONFLICT, "sent-before").onward(label, local).show())
+            }
+            _ => None,
+        })
     }
 
     /// Whether the form holds `token`. The browser's word counts too, since a neighbouring host can plant a cookie.

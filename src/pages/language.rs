@@ -56,8 +56,12 @@ impl Language {
     }
 
     pub fn text(self, key: &str, values: &[(&'static str, &str)]) -> String {
+        self.try_text(key, values).unwrap_or_else(|| format!("Unknown localization key: {key}"))
+    }
+
+    pub fn try_text(self, key: &str, values: &[(&'static str, &str)]) -> Option<String> {
         let values = values.iter().map(|(name, value)| (Cow::from(*name), (*value).into())).collect();
-        TEXTS.lookup_with_args(&self.id(), key, &values)
+        TEXTS.try_lookup_with_args(&self.id(), key, &values)
     }
 }
 

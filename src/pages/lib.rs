@@ -22,10 +22,12 @@ mod logout;
 mod mail;
 mod message;
 mod native;
+mod reasons;
 mod refusal;
 mod register;
 mod requester;
 mod second_step;
+mod stray;
 mod upstream;
 mod user_agent;
 mod visit;
@@ -33,16 +35,22 @@ mod visit;
 use axum::routing::{get, post};
 use signet_api::{Routes, Services};
 
-pub use self::address::with_query;
+pub use self::address::{joined, sign_in_again, with_query};
 pub use self::assets::{Assets, CSS, SCRIPT};
 pub use self::attend::attended;
 pub use self::claimant::send_to_confirm;
 pub use self::forms::{Confirmed, Filled};
 pub use self::mail::letter;
+pub use self::message::Message;
 pub use self::user_agent::device;
 pub use self::visit::{Answer, Member, Visit};
 
-pub fn routes(services: &Services) -> Routes {
+/// Adds the pages to all the other routes, and with them the answers to requests that fit none.
+pub fn add_to(others: Routes, services: &Services) -> Routes {
+    stray::catch(others.merge(routes(services)), services)
+}
+
+fn routes(services: &Services) -> Routes {
     let pages = Routes::new()
         .route("/", get(async |visit: Visit| visit.redirect("/account")))
         .route("/oauth/authorize", get(authorize::request).post(authorize::posted))

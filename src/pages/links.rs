@@ -9,7 +9,7 @@ use signet_base::error::{Error, Result};
 use signet_identity::entry::{Links, OpenLink, Purpose};
 use signet_model::users::User;
 
-use crate::address::with_query;
+use crate::address::{sign_in_again, with_query};
 use crate::destination::Destination;
 use crate::forms::Filled;
 use crate::login;
@@ -129,7 +129,7 @@ fn signed_in<'a>(visit: &'a Visit, link: &OpenLink) -> Option<&'a User> {
 
 fn confirm_page(visit: &Visit, link: &OpenLink, form: Filled) -> Answer {
     let account = signed_in(visit, link);
-    let sign_in = with_query("/login", [("next", visit.path.as_str()), ("again", "1")]);
+    let sign_in = sign_in_again(visit.path.as_str());
     let sign_in = Some(sign_in).filter(|_| account.is_none() && !link.takes_password());
     let (user, is_signed_in) = (account.unwrap_or(&link.user), account.is_some());
     let can_disown = !is_signed_in && link.can_disown();

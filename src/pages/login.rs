@@ -6,6 +6,7 @@ use secrecy::ExposeSecret;
 use signet_api::Service;
 use signet_api::cookies::Cookie;
 use signet_api::form::Form;
+use signet_base::clock::YEAR;
 use signet_base::error::Result;
 use signet_identity::entry::{Entrance, Factors, Identified, Progress, SignedIn};
 use signet_identity::grants::BrowserSession;
@@ -14,7 +15,7 @@ use signet_model::settings::Registration;
 use crate::destination::{Destination, second_step};
 use crate::forms::Filled;
 use crate::native;
-use crate::visit::{Answer, Visit, YEAR};
+use crate::visit::{Answer, Visit};
 
 #[derive(Template)]
 #[template(path = "login.html")]

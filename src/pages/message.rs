@@ -47,15 +47,19 @@ pub async fn in_place_of_problem(visit: &Visit, response: Response) -> Response 
     }
     let (mut parts, body) = response.into_parts();
     let problem = to_bytes(body, usize::MAX).await.ok().and_then(|body| serde_json::from_slice(&body).ok());
-    let detail = problem.and_then(|problem: serde_json::Value| problem["detail"].as_str().map(Into::into));
+    let detail =
+        problem.and_then(|problem: serde_json::Value| problem["detail"].as_str().map(|text| visit.reason(text)));
     let key = match parts.status {
         StatusCode::FORBIDDEN => "forbidden",
-        StatusCode::NOT_FOUND => "not-found",
+        StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => "not-found",
         StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => "unavailable",
         status if status.is_client_error() => "bad-request",
         _ => "failed",
     };
-    let page = Message { detail, ..Message::new(visit, parts.status, key) };
+    let way_on =
+        if visit.path.starts_with("/admin/") { ("console-open", "/admin") } else { ("go-to-account", "/account") };
+    let onward = (key == "not-found").then(|| (way_on.0, way_on.1.into()));
+    let page = Message { detail, onward, ..Message::new(visit, parts.status, key) };
     parts.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
     parts.headers.remove(header::CONTENT_LENGTH);
     Response::from_parts(parts, Body::from(page.render().unwrap_or_default()))

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use signet_model::clients::Rule;
 use signet_model::users::User;
 
-use crate::address::with_query;
+use crate::address::sign_in_again;
 use crate::visit::{Answer, Visit};
 
 #[derive(Template)]
@@ -27,6 +27,6 @@ impl Refusal<'_> {
     }
 
     fn switch(&self) -> String {
-        with_query("/login", [("next", self.request.as_str()), ("again", "1")])
+        sign_in_again(self.request.as_str())
     }
 }

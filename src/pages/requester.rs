@@ -5,6 +5,7 @@
 use std::sync::Arc;
 
 use signet_base::error::{Error, Result};
+use signet_base::secret::GENERATED_LENGTH;
 use signet_identity::clients::{Directory, Failures};
 use signet_model::clients::Client;
 use signet_model::fields::quoted;
@@ -32,7 +33,6 @@ pub async fn identify(directory: &Directory, failures: &Failures, visit: &Visit)
 
 /// The two do get pasted into each other's fields.
 fn shown(id: &str) -> String {
-    const GENERATED_LENGTH: usize = 43;
     match id.len() == GENERATED_LENGTH && id.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
         true => "it looks like a client's secret, not its id".into(),
         false => quoted(id),

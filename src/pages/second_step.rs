@@ -9,7 +9,7 @@ use signet_base::error::Result;
 use signet_identity::entry::{Entrance, Factors, Identified};
 use signet_model::users::FactorKind;
 
-use crate::address::with_query;
+use crate::address::{sign_in_again, with_query};
 use crate::destination::Destination;
 use crate::forms::Filled;
 use crate::visit::{Answer, Visit};
@@ -35,7 +35,7 @@ impl Page<'_> {
     }
 
     fn switch(&self) -> String {
-        with_query("/login", [("next", self.destination.path()), ("again", "1")])
+        sign_in_again(self.destination.path())
     }
 }
 

@@ -15,7 +15,7 @@ use signet_model::audit::Actor;
 use signet_model::providers::{Kind, Provider};
 use signet_providers::Fault;
 
-use crate::address::with_query;
+use crate::address::{sign_in_again, with_query};
 use crate::destination::Destination;
 use crate::message::Message;
 use crate::visit::{Answer, Visit, redirect_to};
@@ -104,7 +104,7 @@ type WayBack = (&'static str, String);
 
 fn way_back(errand: &Errand) -> WayBack {
     match errand {
-        Errand::SignIn(next) => ("back-to-sign-in", with_query("/login", [("next", next.as_str()), ("again", "1")])),
+        Errand::SignIn(next) => ("back-to-sign-in", sign_in_again(next.as_str())),
         Errand::Link(_) => ("go-to-account", "/account".into()),
     }
 }

@@ -13,6 +13,7 @@ use secrecy::ExposeSecret;
 use signet_api::cookies::Cookie;
 use signet_api::form::Form;
 use signet_api::problem::Problem;
+use signet_base::clock::YEAR;
 use signet_base::error::{Error, Result};
 use signet_checks::control::Snapshot;
 use signet_checks::mirror::Mirror;
@@ -22,13 +23,12 @@ use signet_model::audit::Actor;
 use signet_model::issuer::Issuer;
 use signet_model::settings::Settings;
 
-use crate::address::with_query;
+use crate::address::{joined, with_query};
 use crate::language::Language;
+use crate::reasons;
 
 /// A `Problem` reaches the person as a page.
 pub type Answer = Result<Response, Problem>;
-
-pub const YEAR: i64 = 366 * 86_400;
 
 macro_rules! policy {
     () => {
@@ -98,7 +98,12 @@ impl Visit {
 
     pub(crate) fn finish(&self, mut response: Response) -> Response {
         let (outgoing, headers) = (self.outgoing.lock(), response.headers_mut());
-        let policy = if outgoing.leads_elsewhere { policy!() } else { concat!(policy!(), "; form-action 'self'") };
+        let policy = match outgoing.leads_elsewhere {
+            true => policy!(),
+            // The console's fields ask for names as they are typed.
+            false if self.path.starts_with("/admin") => concat!(policy!(), "; form-action 'self'; connect-src 'self'"),
+            false => concat!(policy!(), "; form-action 'self'"),
+        };
         for (name, value) in [
             (header::CONTENT_SECURITY_POLICY, policy),
             (header::X_FRAME_OPTIONS, "DENY"),
@@ -122,7 +127,7 @@ impl Visit {
     }
 
     pub fn brand(&self) -> &str {
-        self.settings().brand_name.as_deref().unwrap_or("Signet")
+        self.settings().brand()
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
@@ -177,6 +182,16 @@ impl Visit {
         self.language.text(key.as_ref(), &[("brand", self.brand()), ("value", &value.to_string())])
     }
 
+    /// `None` if there is no such text.
+    pub fn try_t(&self, key: impl AsRef<str>, value: &str) -> Option<String> {
+        self.language.try_text(key.as_ref(), &[("brand", self.brand()), ("value", value)])
+    }
+
+    /// What an error says, in the visitor's language.
+    pub fn reason(&self, english: impl Display) -> String {
+        reasons::translate(self.language, &english.to_string())
+    }
+
     /// One of Signet's own paths, as a browser must ask for it.
     pub fn url(&self, local: impl AsRef<str>) -> String {
         [&self.issuer.path, local.as_ref()].concat()
@@ -184,13 +199,19 @@ impl Visit {
 
     /// This page's own path and query.
     pub fn here(&self) -> String {
-        [self.path.as_str(), if self.raw_query.is_empty() { "" } else { "?" }, &self.raw_query].concat()
+        joined(&self.path, &self.raw_query)
+    }
+
+    /// False for a path such as `//example.com`, which in a link would name another host.
+    pub(crate) fn has_plain_path(&self) -> bool {
+        self.path.chars().nth(1).is_some_and(|second| second.is_ascii_alphanumeric())
     }
 
     /// Each language, with the address of this page in it. None where opening that address would act again.
     pub fn translations(&self) -> Vec<(Language, String)> {
         let is_enrolment = ["/account/totp", "/account/passkey"].contains(&self.path.as_str());
-        if self.path.starts_with("/forward")
+        if !self.has_plain_path()
+            || self.path.starts_with("/forward")
             || self.path.starts_with("/login/")
             || (self.path.starts_with("/account/") && !is_enrolment)
         {

@@ -13,6 +13,7 @@ use signet_model::page::{Page, PageQuery};
 use signet_model::spelling::fold;
 use signet_sheets::{Export, Options, Progress, Report, Upload};
 use signet_store::Store;
+pub use signet_store::counts::List;
 use signet_store::permissions::{Edit, Edited, Subject};
 pub use signet_store::permissions::{Grant, Item, Kind, Member, Permit, Rule, Thing};
 use signet_store::steps::Pace;
@@ -66,6 +67,14 @@ impl Graph {
         outcome.map(drop)
     }
 
+    /// Changes only the graph. Whatever else lists the group by its name is the caller's to change.
+    pub async fn rename_group(&self, actor: &Actor, from: &str, to: &str) -> Result<()> {
+        let (from, to) = (&composed(from), &name::read("name", to)?);
+        self.edit(Edit::RenameGroup { from, to, search: &fold(to) }, &actor.event("group.rename", to, from))
+            .await
+            .map(drop)
+    }
+
     /// Returns the rule, and whether it is new.
     pub async fn add_rule(&self, actor: &Actor, group: &str, resource: Resource) -> Result<(Rule, bool)> {
         let (group, resource) = (composed(group), resource.checked()?);
@@ -103,6 +112,11 @@ impl Graph {
 
     pub async fn names(&self, kind: Kind, query: &PageQuery) -> Result<Page<String>> {
         self.store.names(kind, &fold(query.search()), query).await
+    }
+
+    /// How many rows the whole list has that match the query's search.
+    pub async fn count(&self, list: List, query: &PageQuery) -> Result<i64> {
+        self.store.count_of(list, &fold(query.search())).await
     }
 
     /// One source's items by name, or those of every source, oldest first.

@@ -142,3 +142,15 @@ pub async fn lock(tx: &mut Link, name: &str) -> Result<i64> {
 pub async fn set(tx: &mut Link, name: &str, amount: i64) -> Result<()> {
     tx.execute("UPDATE signet_counters SET amount = ? WHERE name = ?", &values![amount, name]).await.map(drop)
 }
+
+/// Takes `count` ids for the permission graph that have never been used, and returns the first.
+pub async fn allocate(tx: &mut Link, count: i64) -> Result<i64> {
+    const ID_COUNTER: &str = "permission_ids";
+    let first = lock(tx, ID_COUNTER).await?;
+    let last = first + count - 1;
+    if u32::try_from(last).is_err() {
+        return Err(Error::conflict("the permission graph has used up its 4 billion ids"));
+    }
+    set(tx, ID_COUNTER, last).await?;
+    Ok(first)
+}

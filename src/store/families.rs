@@ -14,9 +14,9 @@ use tokio::time::error::Elapsed;
 use tokio::time::{Instant, timeout_at};
 
 use crate::Store;
-use crate::browser::Logout;
 use crate::database::Database;
 use crate::link::{Dialect, Link};
+use crate::logouts::Logout;
 use crate::reader::Reader;
 use crate::record::{Record, padded};
 use crate::sessions::Session;

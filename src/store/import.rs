@@ -166,7 +166,7 @@ impl Import {
 
     /// Takes `count` ids, and returns the first.
     pub async fn allocate(&mut self, count: i64) -> Result<i64> {
-        write_part!(self, |tx, _| permissions::allocate(tx, count).await)
+        write_part!(self, |tx, _| crate::counters::allocate(tx, count).await)
     }
 
     /// Leaves out the memberships of users who have been deleted meanwhile.

@@ -9,8 +9,8 @@ use signet_model::providers::Via;
 use signet_model::users::User;
 
 use crate::Store;
-use crate::browser::logouts;
 use crate::link::Link;
+use crate::logouts;
 use crate::record::{Record, Value, containing, placeholders};
 use crate::restrictions::{self, Entry};
 use crate::steps::step;

@@ -33,12 +33,16 @@ impl Refusal {
         }
     }
 
+    pub fn label(self) -> &'static str {
+        self.wording().0
+    }
+
     pub fn description(self) -> &'static str {
         self.wording().1
     }
 
     pub fn counted(self) -> Self {
-        METRICS.refusals.with_label_values(&[self.wording().0]).inc();
+        METRICS.refusals.with_label_values(&[self.label()]).inc();
         self
     }
 }

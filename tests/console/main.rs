@@ -36,6 +36,11 @@ async fn forms_change_what_they_say_and_explain_what_they_refuse() {
     run(script("forms", &node().start().await)).await;
 }
 
+#[tokio::test]
+async fn the_console_leads_the_way_and_repeats_nothing() {
+    run(script("care", &node().issuer_path("/auth").start().await)).await;
+}
+
 /// With `SCREENSHOTS` set to a directory, the browser opens every page and not only a sample, and saves its picture.
 #[tokio::test]
 async fn every_page_of_a_room_is_accessible_and_shows_names_as_text() {

@@ -11,7 +11,7 @@ import { Visitor, admin, eventually } from "../browser/support/http.js";
 import { ADMIN, at, post, routesFor, world } from "./support.js";
 
 const MARKUP = `"'><img src=x onerror=alert(1)>`;
-const NOT_PAGES = ["/admin/", "/admin/routes", "/admin/groups/export"];
+const NOT_PAGES = ["/admin/", "/admin/routes", "/admin/names", "/admin/groups/export"];
 const WINDOWS = { phone: { width: 360, height: 740 }, desktop: { width: 1280, height: 800 } };
 
 const { user, group, method, source, addressOf } = await world(MARKUP);

@@ -37,7 +37,8 @@ export async function world(mark = "") {
   const named = { group, method, source, item, user: user.username, session: session.id, rule: rule.id, kid: key.kid, client: foreign.id, provider: provider.id };
   const query = { ...named, room: room.name, shard: room.shards[0]?.address ?? "" };
   /** An address at which the route has something to show. */
-  const addressOf = (path) => at(path, { ...query, id: { application: app.id, provider: provider.id }[path.split("/")[2]] ?? user.id });
+  const picked = (path) => ({ applications: app.id, groups: group, methods: method, sources: source, source: item })[path.split("/")[2]] ?? user.id;
+  const addressOf = (path) => at(path, { ...query, ...(path.endsWith("/many") && { pick0: picked(path) }), id: { application: app.id, provider: provider.id }[path.split("/")[2]] ?? user.id });
   return { user, app, group, method, source, item, addressOf };
 }
 

@@ -8,6 +8,7 @@ mod addresses;
 mod admin;
 mod audit;
 mod cli;
+mod cli_care;
 mod clients;
 mod clocks;
 mod databases;

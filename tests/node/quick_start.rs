@@ -39,6 +39,8 @@ async fn the_readmes_quick_start_runs_as_written() {
 async fn a_first_start_prints_credentials_once_and_a_command_that_gets_a_token() {
     let node = signet().unset("admin_password").unset("admin_secret").start().await;
     node.process().wait_until(|| async { node.process().stdout().contains("/oauth/token") }).await;
+    let console = format!("console  {}/admin", node.url());
+    node.process().wait_until(|| async { node.process().stdout().contains(&console) }).await;
     let banner = node.process().stdout();
 
     let command = banner.lines().map(str::trim).find(|line| line.starts_with("curl ")).unwrap();

@@ -36,7 +36,7 @@ async fn the_package_runs_the_quick_start_and_keeps_its_data_through_an_upgrade_
     machine.run(&format!("systemd-analyze security --offline=true --threshold=20 {UNIT}")).await;
     // Minimal systems tell dpkg to leave man pages out, so they are read from the package.
     let manual = "dpkg-deb --fsys-tarfile signet_*.deb | tar -xO ./usr/share/man/man1/signet-serve.1.gz | gunzip";
-    assert!(machine.run(manual).await.contains("Machine room"));
+    assert!(machine.run(manual).await.contains("machine room"));
     assert!(machine.run(". /usr/share/bash-completion/completions/signet; complete -p signet").await.contains("-F"));
     let modes = machine.run("stat -c '%a %U:%G' /etc/signet/* /var/lib/signet | uniq").await;
     assert_eq!(modes, "640 root:signet\n700 signet:signet");

@@ -2,10 +2,13 @@
 
 use axum::Json;
 use axum::http::StatusCode;
+use serde::Deserialize;
+use signet_identity::groups::Groups;
 use signet_model::audit::Actor;
 use signet_model::page::{Page, PageQuery};
 use signet_permissions::graph::{Graph, Kind, Member, Rule, Thing};
 use signet_permissions::name::Resource;
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::resources::{Named, delete, named, put};
@@ -16,7 +19,7 @@ use crate::services::Service;
 pub fn routes() -> AdminRoutes {
     AdminRoutes::new()
         .routes(routes!(list_groups))
-        .routes(routes!(add_group, delete_group))
+        .routes(routes!(add_group, rename_group, delete_group))
         .routes(routes!(list_members))
         .routes(routes!(add_member, delete_member))
         .routes(routes!(list_groups_of_user))
@@ -38,6 +41,27 @@ async fn list_groups(graph: Service<Graph>, Query(query): Query<PageQuery>) -> A
 )]
 async fn add_group(graph: Service<Graph>, actor: Actor, Path(name): Path<String>) -> Answer<StatusCode> {
     put(&graph, &actor, Thing::Named(Kind::Group, &name)).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewName {
+    name: String,
+}
+
+/// Rename a group. Its members and rules stay, and the clients and settings that list it follow.
+#[utoipa::path(
+    patch, path = "/groups/{group}", tag = "groups", params(("group" = String, Path)),
+    request_body = NewName, responses((status = NO_CONTENT)),
+)]
+async fn rename_group(
+    groups: Service<Groups>,
+    actor: Actor,
+    Path(group): Path<String>,
+    JsonBody(NewName { name }): JsonBody<NewName>,
+) -> Answer<StatusCode> {
+    groups.rename(&actor, &group, &name).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Delete a group, with its rules. Its users stay.

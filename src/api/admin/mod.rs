@@ -14,6 +14,7 @@ mod resources;
 mod routing;
 mod settings;
 mod setup;
+mod tokens;
 mod users;
 
 use axum::extract::Request;
@@ -44,6 +45,7 @@ pub fn routes(services: &Services) -> Routes {
         clients::routes(),
         providers::routes(),
         keys::routes(),
+        tokens::routes(),
         settings::routes(),
         setup::routes(),
         cluster::routes(),

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use secrecy::ExposeSecret;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use signet_identity::accounts::Accounts;
 use signet_identity::consents::{ConsentInfo, Consents};
 use signet_identity::entry::Links;
@@ -11,8 +11,8 @@ use signet_identity::grants::{SessionInfo, Sessions};
 use signet_model::audit::Actor;
 use signet_model::fields::Fields;
 use signet_model::page::{Page, PageQuery};
-use signet_model::users::{User, UserFields};
-use utoipa::ToSchema;
+use signet_model::users::{Only, User, UserFields};
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::routing::{AdminRoutes, Answer};
@@ -32,10 +32,22 @@ pub fn routes() -> AdminRoutes {
         .routes(routes!(withdraw_consent))
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Narrowing {
+    /// Only users of this kind.
+    #[param(inline)]
+    only: Option<Only>,
+}
+
 /// List users by name. `q` searches ids, names, email addresses and phone numbers.
-#[utoipa::path(get, path = "/users", tag = "users", params(PageQuery), responses((status = OK, body = Page<User>)))]
-async fn list_users(accounts: Service<Accounts>, Query(query): Query<PageQuery>) -> Answer<Json<Page<User>>> {
-    Ok(Json(accounts.list(&query).await?))
+#[utoipa::path(get, path = "/users", tag = "users", params(Narrowing, PageQuery), responses((status = OK, body = Page<User>)))]
+async fn list_users(
+    accounts: Service<Accounts>,
+    Query(Narrowing { only }): Query<Narrowing>,
+    Query(query): Query<PageQuery>,
+) -> Answer<Json<Page<User>>> {
+    Ok(Json(accounts.list(only, &query).await?))
 }
 
 /// Add a user. One who has no password needs an invitation.

@@ -43,11 +43,8 @@ impl OAuthError {
 
     /// It doesn't say which of the causes it was.
     pub fn invalid_client() -> Self {
-        let problem = Problem::new(
-            StatusCode::UNAUTHORIZED,
-            "the client is unknown or blocked, or its secret or assertion is wrong",
-        );
-        Self { code: "invalid_client", problem: problem.challenging(r#"Basic realm="signet""#), is_misfit: false }
+        let problem = Problem::unknown_client("the client is unknown or blocked, or its secret or assertion is wrong");
+        Self { code: "invalid_client", problem, is_misfit: false }
     }
 }
 

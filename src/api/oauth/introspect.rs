@@ -115,11 +115,8 @@ pub async fn parse(
 /// The holder's address is what the service says it is, not the service's own. A token that it may not
 /// learn about is like any that is not good.
 async fn verify(verifier: &Verifier, client: &Client, call: &ClientCall, now: Time) -> Result<Option<Verified>> {
-    let address = call
-        .form
-        .get("ip")
-        .map(|text| caller::parse_address(text).ok_or_else(|| Error::invalid("ip", "must be an IP address")));
-    let verified = verifier.verify(call.token("token")?, Kind::Access, address.transpose()?, now).await?.ok();
+    let address = caller::stated_address(call.form.get("ip"))?;
+    let verified = verifier.verify(call.token("token")?, Kind::Access, address, now).await?.ok();
     Ok(verified.filter(|it| client.spec.may_inspect(&it.claims().client_id, &it.claims().aud)))
 }
 

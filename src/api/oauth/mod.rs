@@ -31,7 +31,7 @@ pub fn routes(services: &Services) -> Routes {
         .route("/.well-known/jwks.json", get(metadata::jwks).options(cors::public_preflight))
         .route("/.well-known/openid-configuration", get(metadata::metadata).options(cors::public_preflight))
         .route("/.well-known/oauth-authorization-server", get(metadata::metadata).options(cors::public_preflight))
-        // RFC 8414 3.1 puts an issuer's path after the well-known part.
+        // RFC 8414 §3.1 puts an issuer's path after the well-known part.
         .route(
             "/.well-known/oauth-authorization-server/{*path}",
             get(metadata::metadata_for_path).options(cors::public_preflight),

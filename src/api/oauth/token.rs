@@ -86,7 +86,7 @@ pub async fn issue(
         issued_at: issued.issued_at,
         valid_until: issued.valid_until,
     };
-    // 5.1. `Cache-Control: no-store` is on every response.
+    // RFC 6749 §5.1. `Cache-Control: no-store` is on every response.
     Ok(([(header::PRAGMA, "no-cache")], Json(body)).into_response())
 }
 

@@ -24,7 +24,7 @@ pub async fn userinfo(
     headers: HeaderMap,
     form: Result<WithRepeats, Problem>,
 ) -> Result<Response, Problem> {
-    // RFC 6750 &2: the header or the body, and not both.
+    // RFC 6750 §2: the header or the body, and not both.
     let form = form.map(|WithRepeats(form)| form).unwrap_or_default();
     form.refuse_repeats(|name| name == "access_token").map_err(|_| Problem::token_given_twice())?;
     let in_body = form.get("access_token");

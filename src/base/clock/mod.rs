@@ -11,7 +11,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use parking_lot::RwLock;
 use rustix::time::{ClockId, clock_gettime};
 
-pub use self::standing::{Readings, Standing, Time, Verdict, of_database};
+pub use self::standing::{DAY, Readings, Standing, Time, Verdict, YEAR, of_database};
 
 const UNSET: i64 = i64::MIN;
 

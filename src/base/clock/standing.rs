@@ -5,6 +5,9 @@ use crate::error::{Error, Result};
 /// Unix seconds.
 pub type Time = i64;
 
+pub const DAY: i64 = 86_400;
+pub const YEAR: i64 = 366 * DAY;
+
 const TOLERANCE_MS: u64 = 30_000;
 
 /// What the clocks said at one moment, in Unix milliseconds.

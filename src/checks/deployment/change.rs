@@ -8,6 +8,7 @@ use signet_model::audit::{Actor, AuditFilter, Event};
 use signet_model::fields::{self, Fields};
 use signet_model::page::{Page, PageQuery};
 use signet_model::settings::Settings;
+use signet_store::counts::Undelivered;
 use signet_store::restrictions::Entry;
 use signet_store::{Store, Version};
 
@@ -80,6 +81,10 @@ impl Deployment {
             false => change.await?,
         };
         Ok(snapshot.settings().clone())
+    }
+
+    pub async fn undelivered(&self) -> Result<Undelivered> {
+        self.store.undelivered().await
     }
 
     /// The audit trail, newest first.

@@ -33,6 +33,9 @@ pub struct Remote {
     /// Print JSON instead of tables
     #[arg(long, global = true)]
     json: bool,
+    /// Don't ask before deleting. Nor is anything asked without a terminal, with --json, or if SIGNET_YES is set
+    #[arg(long, short, global = true)]
+    yes: bool,
 }
 
 pub struct Api {
@@ -42,6 +45,7 @@ pub struct Api {
     /// Where the admin secret was read from, unless it was given.
     kept_in: Option<DataDir>,
     pub json: bool,
+    pub yes: bool,
 }
 
 impl Api {
@@ -75,7 +79,8 @@ impl Api {
             // No certificates are needed, and a bare container has none to load.
             http = http.tls_certs_only([]);
         }
-        let mut api = Self { http: http.build()?, base, token: String::new(), kept_in, json: remote.json };
+        let mut api =
+            Self { http: http.build()?, base, token: String::new(), kept_in, json: remote.json, yes: remote.yes };
 
         let ask = async |secret: &str| {
             let form = [("grant_type", "client_credentials"), ("client_id", "admin"), ("client_secret", secret)];
@@ -111,8 +116,7 @@ impl Api {
 
     /// The answer's JSON, or null if it has no body.
     pub async fn send(&self, request: RequestBuilder) -> Result<Value> {
-        let body = checked(request.send().await?).await?.bytes().await?;
-        Ok(if body.is_empty() { Value::Null } else { serde_json::from_slice(&body)? })
+        json_of(checked(request.send().await?).await?).await
     }
 
     pub async fn call(&self, method: Method, path: &[&str]) -> Result<Value> {
@@ -121,6 +125,38 @@ impl Api {
 
     pub async fn call_with(&self, method: Method, path: &[&str], body: &Value) -> Result<Value> {
         self.send(self.request(method, path).json(body)).await
+    }
+
+    /// Says whether what the request makes is new, and gives the answer.
+    pub async fn make(&self, request: RequestBuilder) -> Result<(bool, Value)> {
+        let response = checked(request.send().await?).await?;
+        Ok((response.status() == StatusCode::CREATED, json_of(response).await?))
+    }
+
+    /// Says whether it is new.
+    pub async fn put(&self, path: &[&str]) -> Result<bool> {
+        Ok(self.make(self.request(Method::PUT, path)).await?.0)
+    }
+
+    /// Changes some fields, and tells if that made no difference.
+    pub async fn patch(&self, path: &[&str], changes: &Value) -> Result<Value> {
+        let before = self.call(Method::GET, path).await?;
+        let names = Vec::from_iter(changes.as_object().into_iter().flat_map(|fields| fields.keys()));
+        if names.is_empty() {
+            eprintln!("Nothing was changed, because no field was given. --help lists them.");
+            return Ok(before);
+        }
+        let after = self.call_with(Method::PATCH, path, changes).await?;
+        // A field that is not shown, such as a password, may have changed unseen.
+        if after == before && names.iter().all(|name| before.get(name).is_some_and(|old| *old == changes[name])) {
+            eprintln!("Nothing was changed, because it was so already.");
+        }
+        Ok(after)
+    }
+
+    pub async fn issuer(&self) -> Result<String> {
+        let found = self.send(self.http.get(self.url(&[".well-known", "openid-configuration"]))).await?;
+        Ok(found["issuer"].as_str().context("the node's answer has no issuer")?.into())
     }
 
     /// Follows the cursor until it has `most` items, or all.
@@ -158,8 +194,13 @@ impl Api {
 
     /// For a command whose answer has no body.
     pub fn confirm(&self, done: &str) -> Result<()> {
-        output::print(if self.json { "{}" } else { done })
+        output::print(&if self.json { "{}".into() } else { output::printable(done) })
     }
+}
+
+async fn json_of(response: Response) -> Result<Value> {
+    let body = response.bytes().await?;
+    Ok(if body.is_empty() { Value::Null } else { serde_json::from_slice(&body)? })
 }
 
 /// Turns an error status into an error with the node's own words.

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 use signet_checks::restrictions::ShardUrl;
 
 use super::api::Api;
-use super::output;
+use super::ask;
+use super::output::{self, items};
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -39,10 +40,6 @@ pub struct Room {
     room: Option<String>,
 }
 
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
-}
-
 impl Room {
     /// The room's name, and its shards' addresses.
     fn find(self, cluster: &Value) -> Result<(String, Vec<String>)> {
@@ -64,12 +61,18 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
     let (room, shards) = match action {
         Action::Status => return show(api, &cluster),
         Action::RetireRoom { room } => {
+            ask::first(api, async || Ok(format!("Retire the room {room}? Its list of shards is forgotten."))).await?;
             api.call(Method::DELETE, &["rooms", &room]).await?;
             return api.confirm("Retired the room.");
         }
         Action::FinishUpgrade => {
-            let cluster = api.call(Method::POST, &["cluster", "finish-upgrade"]).await?;
-            return api.confirm(&format!("The deployment is at level {}.", cluster["level"]));
+            if cluster["upgrade_due"] == true {
+                ask::first(api, async || Ok("Finish the upgrade? The older release can never start again.".into()))
+                    .await?;
+            }
+            let level = api.call(Method::POST, &["cluster", "finish-upgrade"]).await?["level"].take();
+            let idle = if level == cluster["level"] { " It was so already." } else { "" };
+            return api.confirm(&format!("The deployment is at level {level}.{idle}"));
         }
         Action::AddShard { shard, room } => {
             let (room, mut shards) = room.find(&cluster)?;

@@ -4,6 +4,7 @@ use anyhow::Result;
 use reqwest::Method;
 
 use super::api::Api;
+use super::ask;
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -26,6 +27,8 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
             drop(api.send(api.request(Method::POST, &["keys", "rotate"]).query(&[("force", force)])).await?)
         }
         Action::Withdraw { kid } => {
+            ask::first(api, async || Ok(format!("Withdraw the key {kid}? Every token that it made ends at once.")))
+                .await?;
             // No list follows: the key may be the one that signed this command's own token.
             api.call(Method::DELETE, &["keys", &kid]).await?;
             return api.confirm("Withdrew the key.");

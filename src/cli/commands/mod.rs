@@ -1,13 +1,16 @@
 //! The command line. `serve` runs a node; most other commands call one's admin API.
 
 mod api;
+mod ask;
 mod audit;
 mod client;
+mod client_kind;
 mod cluster;
 mod daemon;
 mod doctor;
 mod duration;
 mod flags;
+mod grant;
 mod group;
 mod key;
 mod migrate;
@@ -15,10 +18,13 @@ mod output;
 mod permission;
 mod provider;
 mod recover_admin;
+#[cfg(test)]
+mod reference;
 mod serve;
 mod setting;
 mod setup;
 mod sidecar;
+mod token;
 mod transfer;
 mod user;
 
@@ -48,6 +54,8 @@ enum Command {
     Group(Remotely<group::Action>),
     /// Manage rules and resources, and explain who may use what
     Permission(Remotely<permission::Action>),
+    /// Find out why a token is refused
+    Token(Remotely<token::Action>),
     /// List, rotate and withdraw keys
     Key(Remotely<key::Action>),
     /// Show and change the cluster settings
@@ -106,6 +114,7 @@ pub fn run() -> Result<ExitCode> {
             Command::Provider(command) => command.run(provider::run).await,
             Command::Group(command) => command.run(group::run).await,
             Command::Permission(command) => command.run(permission::run).await,
+            Command::Token(command) => command.run(token::run).await,
             Command::Key(command) => command.run(key::run).await,
             Command::Setting(command) => command.run(setting::run).await,
             Command::Cluster(command) => command.run(cluster::run).await,

@@ -34,7 +34,7 @@ pub fn fields(object: &Value) -> String {
 }
 
 fn cell(name: &str, value: &Value) -> String {
-    let is_time = name == "at" || name.ends_with("_at");
+    let is_time = ["at", "iat", "exp"].contains(&name) || name.ends_with("_at");
     let time = value.as_i64().filter(|_| is_time).and_then(|seconds| jiff::Timestamp::from_second(seconds).ok());
     match (value, time) {
         (_, Some(time)) => time.to_string(),
@@ -77,4 +77,9 @@ pub async fn save(path: &Path, write: impl AsyncFnOnce(&mut File) -> Result<()>)
     write(file.as_file_mut()).await?;
     file.as_file().sync_all().with_context(failed)?;
     file.persist(&target).map(drop).with_context(failed)
+}
+
+/// A text of the node's, fit to print.
+pub fn words(value: &Value) -> String {
+    printable(value.as_str().unwrap_or_default())
 }

@@ -2,18 +2,25 @@
 
 use anyhow::{Context, Result};
 use reqwest::Method;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::api::{Api, given};
+use super::api::Api;
+use super::grant::Grant;
 use super::transfer::{Export, Import};
-use super::{output, user};
+use super::{ask, output, user};
 
 const RULE: &[&str] = &["id", "group", "method", "source", "item", "in_effect"];
 
 #[derive(clap::Subcommand)]
 pub enum Action {
     /// Give a group a method: on every linked source, on one source, or on one item
-    Grant(Rule),
+    Grant {
+        #[command(flatten)]
+        rule: Rule,
+        /// First add the group, method, source, link and item, where they are missing
+        #[arg(long)]
+        create: bool,
+    },
     /// Delete the rule that has exactly these names
     Revoke(Rule),
     /// List rules
@@ -50,7 +57,7 @@ pub enum Action {
     /// Add, delete and list the sources that a method can work on
     #[command(subcommand)]
     Link(Links),
-    /// Add the rules in a CSV file, and the groups, resources and links that it names
+    /// Add the rules in a CSV file or a workbook, and the groups, resources and links that it names
     Import(Import),
     /// Write the rules, groups, resources and links as CSV
     Export(Export),
@@ -164,9 +171,10 @@ impl Resource {
 
 pub async fn run(action: Action, api: &Api) -> Result<()> {
     match action {
-        Action::Grant(Rule { group, resource: Resource { method, source, item } }) => {
-            let body = given(json!({ "method": method, "source": source, "item": item }));
-            api.show(&api.call_with(Method::POST, &["groups", &group, "rules"], &body).await?)
+        Action::Grant { rule: Rule { group, resource: Resource { method, source, item } }, create } => {
+            Grant { group: &group, method: &method, source: source.as_deref(), item: item.as_deref() }
+                .run(api, create)
+                .await
         }
         Action::Revoke(Rule { group, resource }) => {
             let search = resource.pairs().iter().filter_map(|(_, name)| *name).collect::<Vec<_>>().join(" ");
@@ -174,6 +182,8 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
             let is_it = |rule: &&Value| resource.pairs().iter().all(|(field, name)| rule[field].as_str() == *name);
             let id = rules.iter().find(is_it).and_then(|rule| rule["id"].as_str());
             let id = id.context("the group has no rule with exactly these names")?;
+            ask::first(api, async || Ok(format!("Delete the rule? The members of {group} lose what it gives.")))
+                .await?;
             api.call(Method::DELETE, &["groups", &group, "rules", id]).await?;
             api.confirm("Deleted the rule.")
         }
@@ -194,12 +204,21 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
         Action::Method(action) => names(api, "methods", action).await,
         Action::Source(action) => names(api, "sources", action).await,
         Action::Item(Items::Add(Item { source, item })) => add(api, &["sources", &source, "items", &item]).await,
-        Action::Item(Items::Delete(Item { source, item })) => delete(api, &["sources", &source, "items", &item]).await,
+        Action::Item(Items::Delete(Item { source, item })) => {
+            ask::first(api, async || {
+                let rules = ask::count_rules(api, &[("source", &source), ("item", &item)]).await?;
+                Ok(format!("Delete the item {item}, with {rules}?"))
+            })
+            .await?;
+            delete(api, &["sources", &source, "items", &item]).await
+        }
         Action::Item(Items::List { source, search }) => {
             search.show(api, &["sources", &source, "items"], &["name"]).await
         }
         Action::Link(Links::Add(Link { method, source })) => add(api, &["methods", &method, "sources", &source]).await,
         Action::Link(Links::Delete(Link { method, source })) => {
+            ask::first(api, async || Ok(format!("Unlink them? The rules for {method} then give nothing on {source}.")))
+                .await?;
             delete(api, &["methods", &method, "sources", &source]).await
         }
         Action::Link(Links::List { method, search }) => {
@@ -217,7 +236,7 @@ async fn explain(api: &Api, user: &str, resource: &Resource) -> Result<()> {
         return api.show(&explanation);
     }
     let verdict = if explanation["allowed"] == true { "Allowed" } else { "Denied" };
-    output::print(&format!("{verdict}: {}.", output::printable(explanation["detail"].as_str().unwrap_or_default())))?;
+    output::print(&format!("{verdict}: {}.", output::words(&explanation["detail"])))?;
     match explanation["rules"].as_array().filter(|rules| !rules.is_empty()) {
         Some(rules) => api.show_list(rules, RULE),
         None => Ok(()),
@@ -227,14 +246,25 @@ async fn explain(api: &Api, user: &str, resource: &Resource) -> Result<()> {
 async fn names(api: &Api, collection: &str, action: Names) -> Result<()> {
     match action {
         Names::Add { name } => add(api, &[collection, &name]).await,
-        Names::Delete { name } => delete(api, &[collection, &name]).await,
+        Names::Delete { name } => {
+            ask::first(api, async || {
+                let (noun, list, held) =
+                    if collection == "methods" { ("method", "sources", "link") } else { ("source", "items", "item") };
+                let held = ask::count(api, &[collection, &name, list], held).await?;
+                Ok(format!(
+                    "Delete the {noun} {name}, with {held} and {}?",
+                    ask::count_rules(api, &[(noun, &name)]).await?
+                ))
+            })
+            .await?;
+            delete(api, &[collection, &name]).await
+        }
         Names::List(search) => search.show(api, &[collection], &["name"]).await,
     }
 }
 
 async fn add(api: &Api, path: &[&str]) -> Result<()> {
-    api.call(Method::PUT, path).await?;
-    api.confirm("Added.")
+    api.confirm(if api.put(path).await? { "Added." } else { "It exists already, so nothing was changed." })
 }
 
 async fn delete(api: &Api, path: &[&str]) -> Result<()> {

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use signet_model::providers::{Kind, ProviderSpec};
 
 use super::api::Api;
+use super::ask;
 use super::flags::Flags;
 
 #[derive(clap::Subcommand)]
@@ -57,7 +58,7 @@ impl Fields {
     fn body(self, kind: &Value) -> Result<Value> {
         let mut body = self.flags.body()?;
         if self.secret_stdin {
-            let secret = std::io::stdin().lines().next().context("standard input has no secret")??;
+            let secret = ask::first_line("secret")?;
             body[if kind == "ldap" { "bind_password" } else { "client_secret" }] = secret.into();
         }
         Ok(body)
@@ -77,9 +78,16 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
         Action::Show { id } => api.show(&api.call(Method::GET, &["providers", &id]).await?),
         Action::Set { id, fields } => {
             let body = fields.body(&api.call(Method::GET, &["providers", &id]).await?["kind"])?;
-            api.show(&api.call_with(Method::PATCH, &["providers", &id], &body).await?)
+            api.show(&api.patch(&["providers", &id], &body).await?)
         }
         Action::Delete { id } => {
+            ask::first(api, async || {
+                let name = api.call(Method::GET, &["providers", &id]).await?["name"].take();
+                Ok(format!(
+                    "Delete the provider {id} ({name})? Its sessions end, and the users that it made are disabled."
+                ))
+            })
+            .await?;
             api.call(Method::DELETE, &["providers", &id]).await?;
             api.confirm("Deleted the provider, and disabled the users that it had made.")
         }

@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use anyhow::Result;
 use secrecy::ExposeSecret;
-use signet_api::Server;
+use signet_api::{Routes, Server};
 use signet_model::issuer::Issuer;
 
 use super::daemon::{start_logging, stop_signal};
@@ -34,11 +34,14 @@ pub async fn run(sources: &Sources) -> Result<()> {
     let signalled = stop_signal()?;
     DataDir::at(&config.data_dir).keep_url(&url)?;
     let listening = Issuer::of_socket(public, config.tls.is_some()).url;
-    print(&format!("Signet is listening on {listening}\n  issuer   {}\n  metrics  http://{ops}/metrics", issuer.url))?;
+    print(&format!(
+        "Signet is listening on {listening}\n  issuer   {0}\n  console  {0}/admin\n  metrics  http://{ops}/metrics",
+        issuer.url
+    ))?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), room = config.room, %public, "started");
 
     let services = &node.parts.services;
-    let pages = signet_pages::routes(services).merge(signet_console::routes(services));
+    let pages = |api: Routes| signet_pages::add_to(api.merge(signet_console::routes(services)), services);
     let stop = async {
         signalled.await;
         tracing::info!("draining");

@@ -31,7 +31,7 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
             Value::Array(_) => value.split(',').map(str::trim).filter(|item| !item.is_empty()).collect(),
             _ => json!(Some(value).filter(|text| !text.is_empty())),
         };
-        settings = api.call_with(Method::PATCH, &["settings"], &json!({ name: value })).await?;
+        settings = api.patch(&["settings"], &json!({ name: value })).await?;
     }
     for value in settings.as_object_mut().into_iter().flat_map(|settings| settings.values_mut()).filter(|_| !api.json) {
         if let Some(seconds) = value.as_i64() {

@@ -46,6 +46,7 @@ pub struct Options {
     /// How long to go on serving, not ready, after SIGTERM
     #[arg(long, env = "SIGNET_SHUTDOWN_DELAY", value_name = "SECONDS", default_value_t = 0)]
     shutdown_delay: u16,
+    /// The format of the log
     #[arg(long, env = "SIGNET_LOG_FORMAT", value_name = "FORMAT", default_value = "text", value_parser = ["text", "json"])]
     log_format: String,
     /// error, warn, info or debug

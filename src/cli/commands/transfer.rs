@@ -14,6 +14,7 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt};
 use tokio_util::io::{ReaderStream, StreamReader};
 
 use super::api::{Api, checked};
+use super::output::words;
 use super::output::{self, items};
 
 #[derive(clap::Args)]
@@ -111,7 +112,7 @@ async fn follow(response: Response, bar: &ProgressBar) -> Result<Value> {
     loop {
         let line: Value = serde_json::from_str(&lines.next_line().await.context(LOST)?.context(LOST)?)?;
         let Some(step) = line.get("progress") else { return Ok(line) };
-        bar.set_message(output::printable(step["phase"].as_str().unwrap_or_default()));
+        bar.set_message(words(&step["phase"]));
         bar.set_length(step["total"].as_u64().unwrap_or_default().max(1));
         bar.set_position(step["done"].as_u64().unwrap_or_default());
     }
@@ -120,7 +121,6 @@ async fn follow(response: Response, bar: &ProgressBar) -> Result<Value> {
 fn tell(api: &Api, outcome: &Value) -> Result<()> {
     let (problem, report) = (outcome.get("problem"), &outcome["report"]);
     let told = problem.unwrap_or(report);
-    let words = |value: &Value| output::printable(value.as_str().unwrap_or_default());
     if api.json {
         api.show(told)?;
     } else {

@@ -6,9 +6,10 @@ use secrecy::ExposeSecret;
 use serde_json::{Value, json};
 use signet_base::secret;
 use signet_model::spelling::canonical_email;
-use signet_model::users::UserFields;
+use signet_model::users::{Only, UserFields};
 
 use super::api::Api;
+use super::ask;
 use super::flags::Flags;
 use super::transfer::{Export, Import};
 
@@ -27,6 +28,9 @@ pub enum Action {
     List {
         /// Part of a name, email address or phone number
         search: Option<String>,
+        /// Only users of this kind
+        #[arg(long, value_name = "KIND", value_parser = Only::NAMES)]
+        only: Option<String>,
         /// Stop after this many
         #[arg(long)]
         limit: Option<usize>,
@@ -47,12 +51,8 @@ pub enum Action {
     Delete(Who),
     /// End all of a user's sessions and tokens
     Logout(Who),
-    /// End every session and token of every user and client
-    LogoutAll {
-        /// Confirm that everybody must sign in again
-        #[arg(long)]
-        yes: bool,
-    },
+    /// End every session and token of every user and client. It needs --yes
+    LogoutAll,
     /// Make a link with which a user can choose a new password
     ResetLink(Who),
     /// Make a link with which a user can choose a password or a passkey, and mail it where possible
@@ -72,7 +72,7 @@ pub enum Action {
     },
     /// List the groups that a user is in
     Groups(Who),
-    /// Add the users in a CSV file, with their ids, password hashes and groups
+    /// Add the users in a CSV file or a workbook, with their ids, password hashes and groups
     #[command(mut_arg("widen", |flag| flag.hide(true)))]
     Import(Import),
     /// Write every user as CSV, password hashes included
@@ -117,7 +117,7 @@ impl Fields {
             body["username"] = username.into();
         }
         if self.password_stdin {
-            body["password"] = std::io::stdin().lines().next().context("standard input has no password")??.into();
+            body["password"] = ask::first_line("password")?.into();
         }
         Ok(body)
     }
@@ -126,18 +126,24 @@ impl Fields {
 /// The id of the user whom `text` names. One user's id may be another's name, and then neither is taken.
 pub async fn find(api: &Api, text: &str) -> Result<String> {
     let found = api.list(&["users"], &[("q", Some(text))], None).await?;
-    let named = |user: &&Value| {
-        ["username", "email"]
-            .iter()
-            .any(|field| user[field].as_str().is_some_and(|own| canonical_email(own) == canonical_email(text)))
-    };
-    let user = match (found.iter().find(|user| user["id"] == text), found.iter().find(named)) {
+    let user = match (found.iter().find(|user| user["id"] == text), found.iter().find(|user| is_called(user, text))) {
         (Some(one), Some(other)) if one != other => {
             bail!("{text} is the id of {} and the name of {}; give one of those", one["username"], other["id"])
         }
         (by_id, by_name) => by_id.or(by_name),
     };
     Ok(user.and_then(|user| user["id"].as_str()).with_context(|| format!("no such user: {text}"))?.into())
+}
+
+/// The id of the user whose name or email address this is, if there is one.
+pub async fn named(api: &Api, text: &str) -> Result<Option<String>> {
+    let found = api.list(&["users"], &[("q", Some(text))], None).await?;
+    Ok(found.iter().find(|user| is_called(user, text)).and_then(|user| user["id"].as_str()).map(Into::into))
+}
+
+fn is_called(user: &Value, text: &str) -> bool {
+    let own = ["username", "email"].into_iter().filter_map(|field| user[field].as_str());
+    own.map(canonical_email).any(|own| own == canonical_email(text))
 }
 
 pub async fn run(action: Action, api: &Api) -> Result<()> {
@@ -160,24 +166,34 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
             }
             api.show(&user)
         }
-        Action::List { search, limit } => {
-            let users = api.list(&["users"], &[("q", search.as_deref())], limit).await?;
+        Action::List { search, only, limit } => {
+            let users = api.list(&["users"], &[("q", search.as_deref()), ("only", only.as_deref())], limit).await?;
             api.show_list(&users, &["id", "username", "email", "phone", "role", "status", "created_at", "factors"])
         }
         Action::Show(who) => api.show(&api.call(Method::GET, &["users", &find(api, &who.user).await?]).await?),
-        Action::Set { who, username, fields } => api.show(
-            &api.call_with(Method::PATCH, &["users", &find(api, &who.user).await?], &fields.body(username)?).await?,
-        ),
+        Action::Set { who, username, fields } => {
+            api.show(&api.patch(&["users", &find(api, &who.user).await?], &fields.body(username)?).await?)
+        }
         Action::Delete(who) => {
-            api.call(Method::DELETE, &["users", &find(api, &who.user).await?]).await?;
+            let id = find(api, &who.user).await?;
+            ask::first(api, async || {
+                let sessions = ask::count(api, &["users", &id, "sessions"], "session").await?;
+                let groups = ask::count(api, &["users", &id, "groups"], "group").await?;
+                Ok(format!(
+                    "Delete {}, who has {sessions} and is in {groups}? Their password, factors and tokens go too.",
+                    who.user
+                ))
+            })
+            .await?;
+            api.call(Method::DELETE, &["users", &id]).await?;
             api.confirm("Deleted the user.")
         }
         Action::Logout(who) => {
             api.call(Method::POST, &["users", &find(api, &who.user).await?, "logout"]).await?;
             api.confirm("Ended the user's sessions and tokens.")
         }
-        Action::LogoutAll { yes } => {
-            ensure!(yes, "this signs everybody out; add --yes to go ahead");
+        Action::LogoutAll => {
+            ensure!(api.yes, "this signs everybody out; add --yes to go ahead");
             api.call(Method::POST, &["logout"]).await?;
             api.confirm("Ended every session and token.")
         }
@@ -192,14 +208,21 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
             api.show_list(&factors, &["kind", "name", "remaining", "created_at", "last_used_at"])
         }
         Action::ResetFactors(who) => {
-            api.call(Method::DELETE, &["users", &find(api, &who.user).await?, "factors"]).await?;
-            api.confirm("Removed the user's factors, and ended their sessions and tokens.")
+            let path = ["users", &find(api, &who.user).await?, "factors"];
+            let had_none = api.list(&path, &[], Some(1)).await?.is_empty();
+            ask::first(api, async || Ok(format!("Remove every factor of {}, and sign them out?", who.user))).await?;
+            api.call(Method::DELETE, &path).await?;
+            api.confirm(match had_none {
+                true => "The user had no factors. Their sessions and tokens were ended.",
+                false => "Removed the user's factors, and ended their sessions and tokens.",
+            })
         }
         Action::Identities(who) => {
             let identities = api.list(&["users", &find(api, &who.user).await?, "identities"], &[], None).await?;
             api.show_list(&identities, &["provider", "name", "linked_at"])
         }
         Action::Unlink { who, provider } => {
+            ask::first(api, async || Ok(format!("Unlink {} from {provider}, and sign them out?", who.user))).await?;
             api.call(Method::DELETE, &["users", &find(api, &who.user).await?, "identities", &provider]).await?;
             api.confirm("Unlinked the account, and ended the user's sessions and tokens.")
         }

@@ -18,6 +18,7 @@ use signet_identity::clients::{Assertions, Authenticator, Clients, Directory, Fa
 use signet_identity::consents::Consents;
 use signet_identity::entry::{Entrance, Factors, Journeys, Links, SelfService};
 use signet_identity::grants::{Backchannel, Grants, Mint, Sessions};
+use signet_identity::groups::Groups;
 use signet_identity::import::Imports;
 use signet_identity::mail::{Mailer, Outbox};
 use signet_identity::setup::Setup;
@@ -108,6 +109,7 @@ impl Parts {
                 has_mail,
             }),
             setup: make!(Setup: store, mirror, deployment, clients, providers, graph),
+            groups: make!(Groups: mirror, deployment, clients, providers, graph),
             consents: make!(Consents: store, mirror, restrictions, reviews),
             authenticator: make!(Authenticator: store, mirror, restrictions, throttle, directory, assertions, failures),
             grants: make!(Grants: store, mirror, mint, sessions, entrance, factors, verifier),

@@ -24,7 +24,7 @@ use super::failures::Failures;
 use crate::throttle::Throttle;
 
 /// The length of a generated secret, which holds 256 random bits.
-const UNGUESSABLE: usize = 43;
+const UNGUESSABLE: usize = signet_base::secret::GENERATED_LENGTH;
 
 /// One reading of what a request says about its client.
 pub struct Credentials {

@@ -41,11 +41,16 @@ impl Clients {
     }
 
     pub fn list(&self, query: &PageQuery) -> Result<Page<Arc<Client>>> {
-        let (mut clients, search) = (self.mirror.clients.all(), query.search().to_lowercase());
+        query.page_of(self.matching(query.search()), |client| client.id())
+    }
+
+    /// Those whose id or name holds the text.
+    pub fn matching(&self, search: &str) -> Vec<Arc<Client>> {
+        let (mut clients, search) = (self.mirror.clients.all(), search.to_lowercase());
         clients.retain(|client| {
             [&client.spec.id, &client.spec.name].iter().any(|text| text.to_lowercase().contains(&search))
         });
-        query.page_of(clients, |client| client.id())
+        clients
     }
 
     /// Returns the secret too, if the client has one. It can't be read again.

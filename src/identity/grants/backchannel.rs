@@ -14,7 +14,7 @@ use signet_checks::mirror::Mirror;
 use signet_model::clients::Client;
 use signet_model::issuer::Issuer;
 use signet_store::Store;
-use signet_store::browser::Logout;
+use signet_store::logouts::Logout;
 use signet_tokens::openid;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;

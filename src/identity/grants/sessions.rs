@@ -27,7 +27,7 @@ pub struct SessionInfo {
     /// The `sid` of its tokens.
     pub id: String,
     pub user_id: String,
-    /// The client that took the password, if one did.
+    /// The client that began it, by the password or the device grant.
     pub client_id: Option<String>,
     /// The provider that it came by, if it came by one.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -78,6 +78,11 @@ pub struct Sessions {
 }
 
 impl Sessions {
+    /// Whether this is the first time that a form with this mark has been sent, to any node.
+    pub async fn spend_form(&self, mark: &str, until: Time) -> Result<bool> {
+        self.store.spend_once(&format!("form {mark}"), until).await
+    }
+
     /// The person of a session that has neither ended nor expired.
     pub(super) async fn live(&self, id: &str, proof: Proof, now: Time) -> Result<Option<Identified>> {
         let found = self.store.session_with_user(id).await?.filter(|(session, _)| session.expires_at > now);

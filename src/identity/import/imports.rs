@@ -1,28 +1,16 @@
 //! Takes a file, and hands it to whatever reads its kind.
 
-use std::path::PathBuf;
-use std::sync::Arc;
-
 use bytes::Bytes;
-
 use futures_util::Stream;
 use futures_util::future::BoxFuture;
 use signet_base::error::{Error, Result};
 use signet_base::metrics::METRICS;
-use signet_checks::control::Control;
-use signet_checks::deployment::Deployment;
-use signet_checks::restrictions::Restrictions;
-use signet_checks::reviews::Reviews;
 use signet_model::audit::Actor;
-use signet_passwords::Hasher;
-use signet_permissions::graph::Graph;
 use signet_sheets::{Export, MAX_BYTES, Options, Progress, Report, Upload};
-use signet_store::Store;
 
+use super::service::Imports;
 use super::users::Job;
 use super::{columns, export, keycloak};
-use crate::clients::Clients;
-use crate::entry::Links;
 
 /// What a file holds.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,20 +42,6 @@ impl Rows {
             None => Ok(()),
         }
     }
-}
-
-pub struct Imports {
-    pub store: Store,
-    pub control: Arc<Control>,
-    pub restrictions: Arc<Restrictions>,
-    pub deployment: Arc<Deployment>,
-    pub reviews: Arc<Reviews>,
-    pub hasher: Arc<Hasher>,
-    pub graph: Arc<Graph>,
-    pub clients: Arc<Clients>,
-    pub links: Arc<Links>,
-    pub has_mail: bool,
-    pub dir: PathBuf,
 }
 
 impl Imports {

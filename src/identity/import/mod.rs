@@ -8,7 +8,9 @@ mod imports;
 mod keycloak;
 mod review;
 mod row;
+mod service;
 mod stage;
 mod users;
 
-pub use self::imports::{Imports, Rows};
+pub use self::imports::Rows;
+pub use self::service::Imports;

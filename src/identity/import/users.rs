@@ -23,9 +23,9 @@ use signet_store::restrictions::Entry;
 use signet_store::{Reader, Version};
 
 use super::change;
-use super::imports::Imports;
 use super::review::{Review, Terms};
 use super::row::{Fate, Row};
+use super::service::Imports;
 use super::stage::Stage;
 use crate::entry::TotpKey;
 

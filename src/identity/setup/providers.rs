@@ -2,14 +2,12 @@
 
 use signet_base::error::Result;
 use signet_model::fields::Fields;
-use signet_model::providers::{Provider, ProviderSpec};
+use signet_model::providers::{Provider, ProviderSpec, SECRETS};
 use signet_providers::{ProviderInfo, Providers};
 use signet_store::Store;
 
 use super::document::{with_id, with_nulls};
 use super::plan::{Plan, Step};
-
-const SECRETS: [&str; 2] = ["client_secret", "bind_password"];
 
 pub fn export(providers: &[ProviderInfo]) -> Fields {
     let table = |info: &ProviderInfo| {

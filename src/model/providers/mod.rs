@@ -6,4 +6,4 @@ mod spec;
 
 pub use self::profile::Profile;
 pub use self::provider::{Provider, Via};
-pub use self::spec::{Kind, ProviderSpec, Schema, UsersFrom};
+pub use self::spec::{Kind, ProviderSpec, SECRETS, Schema, UsersFrom};

@@ -3,6 +3,7 @@
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use signet_base::clock::YEAR;
 use signet_base::error::{Error, Result};
 use url::Url;
 use utoipa::ToSchema;
@@ -13,10 +14,9 @@ use crate::users::UserStatus;
 use crate::values;
 
 const COMMON: [&str; 4] = ["id", "kind", "name", "status"];
-const SECRETS: [&str; 2] = ["client_secret", "bind_password"];
+pub const SECRETS: [&str; 2] = ["client_secret", "bind_password"];
 /// Only answers have them, so they are passed over when a program sends one back.
 const READ_ONLY: [&str; 6] = ["created_at", "token", "last_sync", "redirect_uri", "backchannel_logout_uri", "scim_url"];
-const YEAR: i64 = 366 * 86_400;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]

@@ -5,6 +5,7 @@ mod logo;
 use std::time;
 
 use serde::{Deserialize, Serialize};
+use signet_base::clock::{DAY, YEAR};
 use signet_base::error::{Error, Result};
 use url::Url;
 use utoipa::ToSchema;
@@ -17,8 +18,6 @@ use crate::protocol::OWN_SCOPES;
 use crate::users::Role;
 use crate::values;
 
-const DAY: i64 = 86_400;
-const YEAR: i64 = 366 * DAY;
 pub const LONGEST_ACCESS_TOKEN: i64 = YEAR;
 
 described! {
@@ -26,9 +25,9 @@ described! {
     #[derive(Clone, Serialize, Deserialize, ToSchema)]
     #[serde(default)]
     pub struct Settings {
-        /// For clients that have none of their own.
+        /// How long an access token lasts, unless its client has a lifetime of its own.
         pub access_token_ttl: i64 = 900 => required(Duration) in "settings-lifetimes",
-        /// Counted anew from each refresh.
+        /// How long a refresh token lasts, counted anew from each refresh.
         pub refresh_token_ttl: i64 = 60 * DAY => required(Duration) in "settings-lifetimes",
         /// How long a spent refresh token still gives the same successor. 0: not at all.
         pub refresh_grace: i64 = 60 => required(Duration) in "settings-lifetimes",
@@ -37,7 +36,7 @@ described! {
         /// Whether people can make their own accounts.
         pub registration: Registration = Registration::Closed
             => required(Choice(&["closed", "open"])) in "settings-accounts",
-        /// What they must give when they do.
+        /// What someone who makes their own account must give.
         pub registration_requires: Vec<Contact> = vec![Contact::Email, Contact::Phone]
             => optional(Set(&["email", "phone"])) in "settings-accounts",
         /// Who must have a second factor. Whoever has enrolled one is always asked for it.
@@ -101,6 +100,12 @@ impl RequireMfa {
 }
 
 impl Settings {
+    pub const USUAL_BRAND: &str = "Signet";
+
+    pub fn brand(&self) -> &str {
+        self.brand_name.as_deref().unwrap_or(Self::USUAL_BRAND)
+    }
+
     pub fn outage_grace(&self) -> time::Duration {
         time::Duration::from_secs(self.outage_grace.unsigned_abs())
     }

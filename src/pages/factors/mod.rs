@@ -42,8 +42,11 @@ pub async fn remove(
 pub async fn renew_recovery_codes(
     factors: Service<Factors>,
     Member { visit, session }: Member,
-    _: Confirmed,
+    Confirmed(form): Confirmed,
 ) -> Answer {
+    if let Some(refusal) = visit.refuse_repeat(&form, "go-to-account", "/account").await? {
+        return refusal;
+    }
     let person = session.person().identified();
     match claimant::send_to_confirm(&visit, person, claimant::TRY_AGAIN) {
         Some(confirm) => Ok(confirm),

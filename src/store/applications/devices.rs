@@ -7,8 +7,8 @@ use signet_model::audit::Event;
 use signet_model::users::Methods;
 
 use crate::Store;
-use crate::browser::Logout;
 use crate::families::{self, Family};
+use crate::logouts::Logout;
 use crate::record::Record;
 use crate::sessions::Session;
 

@@ -7,7 +7,7 @@ use signet_model::audit::Event;
 use signet_model::clients::Client;
 
 use crate::Store;
-use crate::browser::Logout;
+use crate::logouts::Logout;
 use crate::record::{Record, Value};
 use crate::restrictions::Entry;
 use crate::sessions::{self, listed};

@@ -1,4 +1,4 @@
-//! What others make and may use once, such as a client's assertion.
+//! What may be used once and has no row of its own, such as a client's assertion or a passkey's challenge.
 
 use signet_base::clock::Time;
 use signet_base::error::{Error, Result};

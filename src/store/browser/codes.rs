@@ -6,9 +6,9 @@ use signet_base::secret::Hashed;
 use signet_model::audit::Event;
 use signet_model::users::Methods;
 
-use super::logouts::{self, Logout};
 use crate::Store;
 use crate::families::Family;
+use crate::logouts::{self, Logout};
 use crate::record::Record;
 use crate::sessions::Session;
 

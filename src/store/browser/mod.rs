@@ -2,10 +2,8 @@
 
 mod codes;
 pub(super) mod links;
-pub(super) mod logouts;
 mod quotas;
 
 pub use self::codes::{Code, Spending};
 pub use self::links::{OneTimeLink, Purpose};
-pub use self::logouts::Logout;
 pub use self::quotas::Quota;

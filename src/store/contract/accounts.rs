@@ -6,7 +6,7 @@ use signet_base::secret::{self, Hashed};
 use signet_model::audit::{AuditFilter, Event};
 use signet_model::clients::ClientSpec;
 use signet_model::page::PageQuery;
-use signet_model::users::{Role, Tokens, User, UserFields};
+use signet_model::users::{Only, Role, Tokens, User, UserFields};
 
 use super::{NOW, event, event_at, unsaved_user, user};
 use crate::Store;
@@ -164,11 +164,14 @@ async fn lists_page_and_search_literally(store: &Store) {
     }
     let (mut query, mut pages) = (PageQuery { limit: Some(3), ..PageQuery::default() }, Vec::new());
     while pages.is_empty() || query.cursor.is_some() {
-        let page = store.users(["%_!"; 2], &query).await.unwrap().map(|user| user.username);
+        let page = store.users(["%_!"; 2], None, &query).await.unwrap().map(|user| user.username);
         query.cursor = page.next;
         pages.push(page.items);
     }
     assert_eq!(pages, [&["p%_!a", "p%_!b", "p%_!c"][..], &["p%_!é"]]);
+    for (only, count) in [(None, 4), (Some(Only::NoFactor), 4), (Some(Only::AdminsNoFactor), 0)] {
+        assert_eq!(store.count_users(["%_!"; 2], only, &query).await.unwrap(), count);
+    }
 }
 
 async fn a_rehash_loses_to_a_password_change(store: &Store) {

@@ -8,8 +8,9 @@ use signet_model::users::{Methods, Tokens, User};
 use super::accounts::session;
 use super::{NOW, event, user};
 use crate::Store;
-use crate::browser::{Code, Logout, OneTimeLink, Purpose, Quota, Spending};
+use crate::browser::{Code, OneTimeLink, Purpose, Quota, Spending};
 use crate::families::Family;
+use crate::logouts::Logout;
 
 pub async fn run(store: &Store) {
     one_of_many_spends_a_code(store).await;

@@ -4,6 +4,7 @@ use signet_model::page::{Page, PageQuery};
 use super::{NOW, event, unsaved_user, user};
 use crate::Store;
 use crate::counters::Version;
+use crate::counts::List;
 use crate::permissions::{Addition, Check, Edit, Kind, Names, Subject, Thing, Touched};
 use crate::steps::Pace;
 use crate::users::UserKey;
@@ -79,6 +80,15 @@ async fn lists_are_searched_and_paged(store: &Store) {
     let group_id = reader.id(Kind::Group, group).await.unwrap().unwrap();
     let source_id = reader.id(Kind::Source, source).await.unwrap().unwrap();
 
+    let lists = [List::Items(source_id), List::Rules(group_id), List::Members(group_id)];
+    for (list, (search, count)) in lists.into_iter().flat_map(|list| [(list, ("", 5)), (list, ("0%", 1))]) {
+        assert_eq!(store.count_of(list, search).await.unwrap(), count, "{search}");
+    }
+    for (from, to) in [(group, "renamed"), ("renamed", group)] {
+        edit(store, Edit::RenameGroup { from, to, search: to }).await.unwrap();
+        assert_eq!(store.reader().id(Kind::Group, to).await.unwrap(), Some(group_id));
+        assert_eq!(store.count_of(List::Names(Kind::Group), from).await.unwrap(), 0);
+    }
     assert_eq!(all(async |query| store.items_of(source_id, "", query).await).await, items);
     assert_eq!(all(async |query| store.items_of(source_id, "0%", query).await).await, ["100%"]);
     assert_eq!(all(async |query| store.items("shot ", query).await).await.len(), 5);

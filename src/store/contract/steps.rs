@@ -10,8 +10,8 @@ use signet_testkit::{PATIENCE, eventually};
 
 use super::{NOW, event, unsaved_user, user};
 use crate::Store;
-use crate::browser::Logout;
 use crate::import::Import;
+use crate::logouts::Logout;
 use crate::permissions::{ALL, Addition, Check, Edit, Kind, RuleIds, Subject, Thing, Touched};
 use crate::record::Record;
 use crate::sessions::Session;
@@ -96,7 +96,7 @@ impl<'a> Scene<'a> {
         let exported = store.users_with_groups(&self.name[..self.name.len() - 1]).await.unwrap();
         let mut counts = vec![
             store.user(UserKey::Username(&newcomer)).await.unwrap().iter().len(),
-            store.users([&newcomer; 2], all).await.unwrap().items.len(),
+            store.users([&newcomer; 2], None, all).await.unwrap().items.len(),
             store.users_with(&[UserKey::Username(&newcomer)]).await.unwrap().len(),
             exported.len(),
             exported.iter().find(|(exported, _)| exported.id == user).unwrap().1.len(),

@@ -6,12 +6,11 @@ use signet_base::error::{Error, Result};
 
 use crate::link::Link;
 use crate::restrictions::{self, Entry};
-use crate::{Store, Version, counters};
+use crate::{Store, Version};
 
 /// A node that is further behind than this starts afresh.
 const KEPT: i64 = 500;
 const MOST_NAMES: usize = 200;
-const ID_COUNTER: &str = "permission_ids";
 
 /// The tag is the format's version.
 #[derive(Serialize, Deserialize)]
@@ -71,17 +70,6 @@ pub async fn touch_user(tx: &mut Link, id: &str, now: Time) -> Result<Entry> {
     let entry = restrictions::advance(tx, Version::Permissions, now).await?;
     record(tx, entry.threshold, &Touched { users: Names::These(vec![id.into()]), ..Touched::default() }).await?;
     Ok(entry)
-}
-
-/// Takes `count` ids that have never been used, and returns the first.
-pub async fn allocate(tx: &mut Link, count: i64) -> Result<i64> {
-    let first = counters::lock(tx, ID_COUNTER).await?;
-    let last = first + count - 1;
-    if u32::try_from(last).is_err() {
-        return Err(Error::conflict("the permission graph has used up its 4 billion ids"));
-    }
-    counters::set(tx, ID_COUNTER, last).await?;
-    Ok(first)
 }
 
 impl Store {

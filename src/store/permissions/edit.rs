@@ -5,12 +5,12 @@ use signet_model::audit::Event;
 use signet_model::users::User;
 
 use super::addition::Addition;
-use super::changes::{Names, Touched, allocate};
+use super::changes::{Names, Touched};
 use super::read::RuleIds;
 use super::removal::Removal;
 use super::{ALL, Check, Kind, record};
 use crate::Store;
-use crate::counters::Version;
+use crate::counters::{Version, allocate};
 use crate::link::Link;
 use crate::reader::Reader;
 use crate::restrictions::{self, Entry};
@@ -31,6 +31,7 @@ pub enum Thing<'a> {
 pub enum Edit<'a> {
     Add { thing: Thing<'a>, search: &'a str },
     Remove(Thing<'a>),
+    RenameGroup { from: &'a str, to: &'a str, search: &'a str },
     AddRule { group: &'a str, reach: Check<'a>, search: &'a str },
     RemoveRule { group: &'a str, id: i64 },
 }
@@ -76,6 +77,7 @@ impl Editor<'_> {
         let changed = match edit {
             Edit::Add { thing, search } => self.add(thing, search).await?,
             Edit::Remove(thing) => self.remove(thing).await.map(|()| true)?,
+            Edit::RenameGroup { from, to, search } => self.rename_group(from, to, search).await.map(|()| true)?,
             Edit::AddRule { group, reach, search } => return self.add_rule(group, reach, search).await,
             Edit::RemoveRule { group, id } => self.remove_rule(group, id).await.map(|()| true)?,
         };
@@ -171,6 +173,21 @@ impl Editor<'_> {
             }
         }
         Removal::named(kind, id).run(self.tx, self.in_steps).await
+    }
+
+    async fn rename_group(&mut self, from: &str, to: &str, search: &str) -> Result<()> {
+        let id = self.id(Kind::Group, from).await?;
+        if self.read().id(Kind::Group, to).await?.is_some() {
+            return Err(Error::taken("name"));
+        }
+        let sql = "SELECT provider FROM signet_members WHERE group_id = ? AND provider IS NOT NULL LIMIT 1";
+        if let Some(provider) = self.tx.first::<String>(sql, &values![id]).await? {
+            return Err(Error::conflict(format!("this group comes from the provider {provider}; change it there")));
+        }
+        steps::require_free_graph(self.tx).await?;
+        self.touched.users = Names::All;
+        let sql = "UPDATE signet_groups SET name = ?, search = ? WHERE id = ?";
+        self.tx.execute(sql, &values![to, search, id]).await.map(drop)
     }
 
     async fn add_rule(&mut self, group: &str, reach: Check<'_>, search: &str) -> Result<Edited> {

@@ -13,7 +13,7 @@ mod walk;
 
 pub use self::addition::Addition;
 pub use self::changes::{Names, Touched};
-pub(super) use self::changes::{allocate, record, touch_user};
+pub(super) use self::changes::{record, touch_user};
 pub use self::edit::{Edit, Edited, Thing};
 pub use self::lists::{Item, Member, Rule};
 pub use self::read::RuleIds;
@@ -50,7 +50,7 @@ impl Kind {
         }
     }
 
-    fn shown(self) -> &'static str {
+    pub(super) fn shown(self) -> &'static str {
         match self {
             Self::Group => shown::GROUPS,
             Self::Method => shown::METHODS,

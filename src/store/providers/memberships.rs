@@ -81,7 +81,7 @@ pub(super) async fn write(tx: &mut Link, version: i64, provider: &str, wanted: &
     }
     for name in names {
         if !ids.contains_key(name) {
-            let id = permissions::allocate(tx, 1).await?;
+            let id = crate::counters::allocate(tx, 1).await?;
             let (table, columns, values) =
                 Addition::Named { kind: Kind::Group, id, name, search: spelling::fold(name) }.row();
             tx.insert_rows(table, columns, &values).await?;

@@ -8,7 +8,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{Hiding, hide, touch};
 use crate::database::Database;
 use crate::link::Link;
-use crate::{Store, permissions};
+use crate::{Store, counters};
 
 const BEAT: Duration = Duration::from_secs(2);
 
@@ -26,7 +26,7 @@ impl Lease {
             store.tidy().await?;
             let taken = transaction!(store.db, |tx| {
                 // This also makes rivals take turns.
-                let id = permissions::allocate(tx, 1).await?;
+                let id = counters::allocate(tx, 1).await?;
                 let others = "SELECT id FROM signet_hidden WHERE kind IN (?, ?)";
                 if !tx.rows(others, &values![Hiding::Import, Hiding::AbandonedImport]).await?.is_empty() {
                     return Ok(None);

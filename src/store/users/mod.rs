@@ -8,7 +8,7 @@ use signet_model::audit::Event;
 use signet_model::identifier::Login;
 use signet_model::page::{Page, PageQuery};
 use signet_model::spelling;
-use signet_model::users::{Enrolled, Methods, Role, Tokens, User, UserStatus};
+use signet_model::users::{Enrolled, Methods, Only, Role, Tokens, User, UserStatus};
 
 pub use self::claims::RELEASE_EMAIL;
 pub(super) use self::claims::update_owner;
@@ -16,6 +16,7 @@ use crate::link::{Dialect, Link};
 use crate::mail::{self, Topic};
 use crate::record::{Record, ToValue, Value, containing, placeholders};
 use crate::restrictions::{self, Entry, Target};
+use crate::steps::shown::USERS;
 use crate::{Store, counters, permissions, sessions};
 
 bits_column!(Enrolled);
@@ -80,15 +81,16 @@ impl Store {
 
     /// Users whose id is the query's text, whose name or email address contains `folded`, or whose phone number
     /// contains `dialled`, by name.
-    pub async fn users(&self, [folded, dialled]: [&str; 2], query: &PageQuery) -> Result<Page<User>> {
-        let name = self.name_order(folded).await?;
-        let sql = User::select(&format!(
-            "WHERE {name} > ? AND (username_key LIKE ? ESCAPE '!' OR email_key LIKE ? ESCAPE '!' \
-             OR phone LIKE ? ESCAPE '!' OR id = ?) ORDER BY {name} LIMIT ?"
-        ));
-        let pattern = containing(folded);
-        let values = values![query.after()?, pattern, pattern, containing(dialled), query.search(), query.fetch()?];
+    pub async fn users(&self, sought: [&str; 2], only: Option<Only>, query: &PageQuery) -> Result<Page<User>> {
+        let (name, (condition, values)) = (self.name_order(sought[0]).await?, matching(sought, only, query));
+        let sql = User::select(&format!("WHERE {condition} AND {name} > ? ORDER BY {name} LIMIT ?"));
+        let values = [values, values![query.after()?, query.fetch()?].into()].concat();
         Ok(query.page(self.db.all(&sql, &values).await?, |user: &User| &user.username_key))
+    }
+
+    pub async fn count_users(&self, sought: [&str; 2], only: Option<Only>, query: &PageQuery) -> Result<i64> {
+        let (condition, values) = matching(sought, only, query);
+        self.count(&format!("{USERS} u WHERE {condition}"), &values).await
     }
 
     /// What to page users by when they are searched for `text`. If few will match, a plus keeps SQLite off the index
@@ -146,6 +148,24 @@ impl Store {
         let sql = "UPDATE signet_users SET password_hash = ? WHERE id = ? AND password_hash = ?";
         Ok(self.db.execute(sql, &values![hash, user.id, user.password_hash]).await? == 1)
     }
+}
+
+fn matching([folded, dialled]: [&str; 2], only: Option<Only>, query: &PageQuery) -> (String, Vec<Value>) {
+    let kind = match only {
+        None => "1 = 1",
+        Some(Only::Admins) => "role = 'admin'",
+        Some(Only::Disabled) => "status = 'disabled'",
+        Some(Only::NoFactor) => "status = 'active' AND factors = 0",
+        Some(Only::AdminsNoFactor) => "role = 'admin' AND status = 'active' AND factors = 0",
+    };
+    if query.search().is_empty() && folded.is_empty() {
+        return (kind.into(), Vec::new());
+    }
+    let condition = format!(
+        "{kind} AND (username_key LIKE ? ESCAPE '!' OR email_key LIKE ? ESCAPE '!' OR phone LIKE ? ESCAPE '!' OR id = ?)"
+    );
+    let pattern = containing(folded);
+    (condition, values![pattern, pattern, containing(dialled), query.search()].into())
 }
 
 fn with_email(keys: &[String]) -> (String, Vec<Value>) {

@@ -13,7 +13,8 @@ use serde_json::Value;
 
 use self::read::File;
 use super::api::{Api, Remote, checked};
-use super::output::{self, items, print, printable};
+use super::ask;
+use super::output::{self, items, print, printable, words};
 
 #[derive(clap::Args)]
 pub struct Apply {
@@ -50,8 +51,22 @@ pub async fn export(Export { file, remote }: Export) -> Result<()> {
 pub async fn apply(Apply { file: path, dry_run, prune, remote }: Apply) -> Result<ExitCode> {
     let file = File::read(&path).with_context(|| path.display().to_string())?;
     let api = Api::connect(remote).await?;
-    let request = api.request(Method::POST, &["setup"]).query(&[("dry_run", dry_run), ("prune", prune)]);
-    let response = request.json(&file.document).send().await?;
+    let send = |dry_run| {
+        api.request(Method::POST, &["setup"])
+            .query(&[("dry_run", dry_run), ("prune", prune)])
+            .json(&file.document)
+            .send()
+    };
+    // A file with faults gets no question: the real run names them, and changes nothing.
+    if prune && !dry_run && ask::is_possible(&api) {
+        let plan: Value = send(true).await?.json().await?;
+        let doomed =
+            Vec::from_iter(items(&plan["changes"]).filter(|it| it["action"] == "delete").map(|it| words(&it["what"])));
+        if !doomed.is_empty() {
+            ask::first(&api, async || Ok(format!("This deletes: {}. Go ahead?", doomed.join(", ")))).await?;
+        }
+    }
+    let response = send(dry_run).await?;
     if response.status() == StatusCode::BAD_REQUEST {
         let problem: Value = response.json().await?;
         for error in items(&problem["errors"]) {
@@ -71,10 +86,6 @@ pub async fn apply(Apply { file: path, dry_run, prune, remote }: Apply) -> Resul
         tell(&outcome)?
     }
     Ok(if dry_run && items(&outcome["changes"]).next().is_some() { ExitCode::from(2) } else { ExitCode::SUCCESS })
-}
-
-fn words(value: &Value) -> String {
-    printable(value.as_str().unwrap_or_default())
 }
 
 fn tell(outcome: &Value) -> Result<()> {

@@ -116,7 +116,7 @@ impl<'a> Ceremony<'a> {
     /// `browser` is something that only this browser has. `None` where there can be no passkeys.
     pub fn new(issuer: &Issuer, snapshot: &'a Snapshot, browser: String, now: Time) -> Option<Self> {
         let origin = issuer.url.strip_suffix(&issuer.path)?;
-        let brand = snapshot.settings().brand_name.as_deref().unwrap_or("Signet");
+        let brand = snapshot.settings().brand();
         Some(Self { party: Passki::new(&relying_party(issuer)?, &[origin], brand), snapshot, browser, now })
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use derive_more::Constructor;
 use secrecy::{ExposeSecret, SecretString};
-use signet_base::clock::Time;
+use signet_base::clock::{DAY, Time};
 use signet_base::error::{Error, Result};
 use signet_base::secret::{self, Hashed};
 use signet_checks::control::Control;
@@ -28,7 +28,6 @@ use super::pipeline::SignedIn;
 
 const VERSION: &str = "l1";
 const HOUR: i64 = 3600;
-const DAY: i64 = 24 * HOUR;
 
 /// No longer than a link lasts, so that a stranger who uses it up leaves the owner a link that works.
 const PER_MAILBOX: Quota = Quota { name: "mailbox", times: 3, window: HOUR };

@@ -49,3 +49,5 @@ unavailable-title = Back in a moment
 unavailable-text = We can’t answer right now. Wait a little, then reload this page.
 failed-title = Something went wrong
 failed-text = The fault is ours. Please try again.
+sent-before-title = This was sent already
+sent-before-text = Nothing was done a second time. A secret or a link that was shown then can’t be shown again, but you can make a new one.

@@ -10,7 +10,7 @@ user-username-hint = Up to 128 characters. Case doesn’t matter.
 user-email = Email address
 user-email-hint = Reset links can be mailed here.
 user-email_verified = The email address is confirmed
-user-email_verified-hint = A new address counts as unconfirmed. Tick this with it to take it from someone who only registered it.
+user-email_verified-hint = A new email address counts as unconfirmed. Tick this with it to take it from someone who only registered it.
 user-claimed = Registered with, not confirmed
 user-email-claimed = { $value } (not confirmed)
 user-phone = Phone number
@@ -26,7 +26,6 @@ user-identity-about = Applications know the user by this id, which never changes
 
 user-actions = Manage
 user-actions-about = Each of these asks before it acts.
-user-last-admin = this is the last active admin, so make someone else an admin first
 user-reset = Make reset link
 user-reset-title = Make a reset link for { $value }?
 user-reset-text = The link lets whoever has it choose a new password, once, within a day. No mail is sent.

@@ -49,3 +49,5 @@ unavailable-title = 服务暂时不可用
 unavailable-text = 目前无法处理您的请求，请稍后刷新页面。
 failed-title = 出错了
 failed-text = 系统发生错误，请重试。
+sent-before-title = 此表单已提交过
+sent-before-text = 没有重复执行任何操作。当时显示的密钥或链接无法再次显示，但可以重新生成。

@@ -26,7 +26,6 @@ user-identity-about = 应用通过此 ID 识别用户，它永远不会改变。
 
 user-actions = 管理
 user-actions-about = 每项操作执行前都会先请您确认。
-user-last-admin = 这是最后一位可用的管理员，请先将其他用户设为管理员
 user-reset = 生成重置链接
 user-reset-title = 为 { $value } 生成重置链接？
 user-reset-text = 持有链接的人可在一天内设置一次新密码。系统不会发送邮件。
