@@ -121,7 +121,7 @@ impl Journeys {
             };
             METRICS.sign_in_methods.with_label_values(&["provider", label]).inc();
             match &outcome {
-                Ok(_) => self.store.give_back_quota(&FAILURES_PER_ADDRESS, &actor.network()).await?,
+                Ok(_) => self.store.give_back_quotas(&[(&FAILURES_PER_ADDRESS, &actor.network())]).await?,
                 Err(Fault::Ours(_)) => {}
                 Err(fault) => {
                     self.store

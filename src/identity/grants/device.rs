@@ -106,19 +106,15 @@ impl Waiting {
         typed: &str,
     ) -> Result<Option<Self>> {
         let (store, letters, network) = (&grants.store, letters_of(typed), actor.network());
-        let quotas = [(&GUESSES_PER_USER, &browser.user().id), (&GUESSES_PER_ADDRESS, &network)];
-        for (quota, whom) in quotas {
-            store.use_quota(quota, whom, actor.now).await?;
-        }
+        let quotas = [(&GUESSES_PER_USER, browser.user().id.as_str()), (&GUESSES_PER_ADDRESS, &network)];
+        store.use_quotas(&quotas, actor.now).await?;
         let device = store.device_by_user_code(&snapshot.mac("user code", &letters)).await?;
         let Some(waiting) = device.and_then(|device| Self::of(grants, device, &letters, actor.now)) else {
             METRICS.device_codes.with_label_values(&["unknown"]).inc();
             store.record(&actor.event("device.guess", &browser.user().id, "")).await?;
             return Ok(None);
         };
-        for (quota, whom) in quotas {
-            store.give_back_quota(quota, whom).await?;
-        }
+        store.give_back_quotas(&quotas).await?;
         Ok(Some(waiting))
     }
 

@@ -29,22 +29,39 @@ record! {
 }
 
 impl Store {
-    /// For a quota of wrong guesses. Each is counted before it is tested, so that guesses sent together get no more.
-    pub async fn give_back_quota(&self, quota: &Quota, whom: &str) -> Result<()> {
+    /// For quotas of wrong guesses. Each is counted before it is tested, so that guesses sent together get no more.
+    pub async fn give_back_quotas(&self, quotas: &[(&Quota, &str)]) -> Result<()> {
         let sql = "UPDATE signet_quotas SET used = used - 1 WHERE id = ? AND used > 0";
-        self.db.execute(sql, &values![quota.id(whom)]).await.map(drop)
+        transaction!(self.db, |tx| {
+            // In the order in which they are counted, or the two could deadlock.
+            for (quota, whom) in quotas {
+                tx.execute(sql, &values![quota.id(whom)]).await?;
+            }
+            Ok(())
+        })
     }
 
     /// Counts one use by `whom`, or fails with `Throttled`.
     pub async fn use_quota(&self, quota: &Quota, whom: &str, now: Time) -> Result<()> {
-        let first = Tally { id: quota.id(whom), used: 1, revision: 0, expires_at: now + quota.window };
+        self.use_quotas(&[(quota, whom)], now).await
+    }
+
+    /// The same for all of them or none. It is one transaction, because on Galera each that rooms contend for holds
+    /// up the members' reads.
+    pub async fn use_quotas(&self, quotas: &[(&Quota, &str)], now: Time) -> Result<()> {
         transaction!(self.db, |tx| {
-            match tx.lock::<Tally>(&first.id).await? {
-                None => tx.insert(&first).await,
-                Some(tally) if tally.expires_at <= now => tx.update(&first).await,
-                Some(tally) if tally.used < quota.times => tx.update(&Tally { used: tally.used + 1, ..tally }).await,
-                Some(tally) => Err(Error::Throttled { retry_after: tally.expires_at - now }),
+            for (quota, whom) in quotas {
+                let first = Tally { id: quota.id(whom), used: 1, revision: 0, expires_at: now + quota.window };
+                match tx.lock::<Tally>(&first.id).await? {
+                    None => tx.insert(&first).await?,
+                    Some(tally) if tally.expires_at <= now => tx.update(&first).await?,
+                    Some(tally) if tally.used < quota.times => {
+                        tx.update(&Tally { used: tally.used + 1, ..tally }).await?
+                    }
+                    Some(tally) => return Err(Error::Throttled { retry_after: tally.expires_at - now }),
+                }
             }
+            Ok(())
         })
     }
 }

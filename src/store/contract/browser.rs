@@ -109,7 +109,11 @@ async fn a_quota_holds_against_a_rush(store: &Store) {
     let outcomes = join_all((0..8).map(|_| store.use_quota(&quota, "ann", NOW))).await;
     assert_eq!(outcomes.iter().filter(|outcome| outcome.is_ok()).count(), 3);
     assert!(matches!(store.use_quota(&quota, "ann", NOW + 20).await, Err(Error::Throttled { retry_after: 40 })));
-    store.use_quota(&quota, "bo", NOW).await.unwrap();
+    let (both, bo) = ([(&quota, "bo"), (&quota, "ann")], [(&quota, "bo"); 3]);
+    assert!(store.use_quotas(&both, NOW).await.is_err());
+    store.use_quotas(&bo, NOW).await.expect("a refusal counts for none");
+    store.give_back_quotas(&both).await.unwrap();
+    store.use_quotas(&both, NOW).await.unwrap();
     store.use_quota(&quota, "ann", NOW + 60).await.unwrap();
 }
 

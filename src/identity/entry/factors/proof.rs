@@ -2,6 +2,7 @@
 
 use futures_util::future::BoxFuture;
 use secrecy::{ExposeSecret, SecretString};
+use signet_base::clock::DAY;
 use signet_base::error::{Error, Result};
 use signet_base::seal::Seal;
 use signet_model::audit::Actor;
@@ -17,7 +18,6 @@ use super::{Factors, recovery};
 use crate::entry::password::count;
 use crate::entry::pipeline::Identified;
 
-const DAY: i64 = 86_400;
 /// For the account, whatever the address. Any 24 hours touch two windows at most, and so allow 80 guesses.
 const GUESSES: [Quota; 2] =
     [Quota { name: "codes", times: 10, window: 900 }, Quota { name: "codes a day", times: 40, window: DAY }];
@@ -88,18 +88,15 @@ impl Factors {
     /// A step spends those before it too (RFC 6238 §5.2).
     async fn spend_step(&self, seal: &Seal, actor: &Actor, user: &User, factor: &Factor, code: &str) -> Result<bool> {
         let (store, key) = (&self.store, TotpKey::of(factor, seal)?);
-        for quota in &GUESSES {
-            store.use_quota(quota, &user.id, actor.now).await?;
-        }
+        let guesses = GUESSES.each_ref().map(|quota| (quota, user.id.as_str()));
+        store.use_quotas(&guesses, actor.now).await?;
         let Some(step) = key.step_of(code, actor.now) else {
             if !self.is_within(&UNREMARKED, user, actor).await? && self.is_within(&WARNINGS, user, actor).await? {
                 store.tell(user, Topic::CodesGuessed, actor.now).await?;
             }
             return Ok(false);
         };
-        for quota in &GUESSES {
-            store.give_back_quota(quota, &user.id).await?;
-        }
+        store.give_back_quotas(&guesses).await?;
         store.use_factor(&factor.id, actor.now, |factor| std::mem::replace(&mut factor.counter, step) < step).await
     }
 
