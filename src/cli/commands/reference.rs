@@ -89,7 +89,8 @@ fn describe(command: &clap::Command, path: &str, seen: &mut Vec<(String, String)
             && !arg.is_positional()
     });
     if !repeated.is_empty() {
-        *page += &format!("It takes the fields of `{noun} add`.\n\n");
+        *page +=
+            &format!("It takes the fields of `{noun} add`, but for those that are fixed then, such as a kind.\n\n");
     }
     seen.extend(own.iter().map(|arg| (path.clone(), table([*arg].into_iter()))));
     *page += &table(own.into_iter());

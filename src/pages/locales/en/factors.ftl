@@ -45,7 +45,7 @@ totp-wrong = That code doesn’t match. Try the next one, and check that your ph
 
 recovery-title = Save your recovery codes
 recovery-lead = If you lose your phone or passkey, each of these gets you in once. Keep them somewhere safe: they won’t be shown again.
-recovery-without-password = You would first choose “Forgot your password?” on the sign-in page, and then be asked for one of these.
+recovery-without-password = You would first get a reset link, by “Forgot your password?” or from an administrator, and then be asked for one of these.
 recovery-renew = Replace
 
 account-factors = Passkeys and second steps

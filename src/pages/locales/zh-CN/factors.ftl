@@ -45,7 +45,7 @@ totp-wrong = 验证码不匹配。请尝试下一个，并确认手机时间准�
 
 recovery-title = 请保存恢复码
 recovery-lead = 手机或通行密钥丢失时，每个恢复码可用于登录一次。请妥善保存，它们不会再次显示。
-recovery-without-password = 届时请先在登录页选择“忘记密码？”，随后输入其中一个恢复码。
+recovery-without-password = 届时请先通过“忘记密码？”或向管理员获取重置链接，随后输入其中一个恢复码。
 recovery-renew = 重新生成
 
 account-factors = 通行密钥与两步验证
