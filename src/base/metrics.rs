@@ -162,6 +162,11 @@ impl Metrics {
         for kind in ["mail", "logout"] {
             metrics.deliveries.with_label_values(&[kind, "failed"]);
         }
+        for kind in ["users", "permissions", "keycloak", "setup"] {
+            for outcome in ["done", "refused"] {
+                metrics.imports.with_label_values(&[kind, outcome]);
+            }
+        }
         for method in ["password", "totp", "recovery_code", "passkey", "provider"] {
             for outcome in ["success", "failure", "throttled"] {
                 metrics.sign_in_methods.with_label_values(&[method, outcome]);

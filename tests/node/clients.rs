@@ -194,7 +194,8 @@ async fn the_command_line_warns_of_a_risky_client_and_stores_it() {
         assert_eq!(serde_json::from_str::<Value>(&output.stdout).unwrap()["id"], "wiki");
         output.stderr
     };
-    let plain = warnings(&["add", "wiki", "--redirect-uris", "http://wiki.example/back,http://localhost/back"]).await;
+    let redirects = "http://wiki.example/back,http://localhost/back";
+    let plain = warnings(&["add", "wiki", "--grants", "authorization_code", "--redirect-uris", redirects]).await;
     assert!(plain.starts_with("warning: the redirect http://wiki.example/back is plain http"), "{plain}");
     assert_eq!(plain.lines().count(), 1);
     assert!(site.local_cli(&["doctor"]).run().await.contains("wiki: the redirect http://wiki.example/back"));
