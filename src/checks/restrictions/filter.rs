@@ -1,4 +1,4 @@
-//! What a process can hold of a million restrictions in eleven megabytes: enough to know that a token is in none.
+//! What a process can hold of a million restrictions in under ten megabytes: enough to know that a token is in none.
 
 use std::time::Duration;
 
@@ -104,9 +104,12 @@ impl Filter {
         let state = self.0.upgradable_read();
         if state.swept < horizon {
             // Lookups go on while the new set is built, and additions wait.
-            let names = state.names.since(horizon);
+            let names = state.names.has_any_before(horizon).then(|| state.names.since(horizon));
             let mut state = RwLockUpgradableReadGuard::upgrade(state);
-            (state.swept, state.names) = (horizon, names);
+            state.swept = horizon;
+            if let Some(names) = names {
+                state.names = names;
+            }
             state.clients.retain(|_, (_, created_at)| *created_at >= horizon);
         }
     }
