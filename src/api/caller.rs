@@ -11,7 +11,7 @@ use signet_base::clock;
 use signet_base::error::Error;
 use signet_checks::verifier::{Verified, Verifier};
 use signet_model::audit::Actor;
-use signet_tokens::Kind;
+use signet_tokens::{Kind, MAX_TOKEN_BYTES};
 
 use crate::headers::Headers;
 use crate::problem::Problem;
@@ -43,6 +43,14 @@ pub fn address(peer: IpAddr, headers: &(impl Headers + ?Sized), trusted: &[IpNet
 /// Where a service says that a token's holder is.
 pub fn stated_address(ip: Option<&str>) -> Result<Option<IpAddr>, Error> {
     ip.map(|text| parse_address(text).ok_or_else(|| Error::invalid("ip", "must be an IP address"))).transpose()
+}
+
+/// A token that a service passes on, in the parameter `name`.
+pub fn stated_token<'a>(name: &str, token: &'a str) -> Result<&'a str, Error> {
+    if token.len() > MAX_TOKEN_BYTES {
+        return Err(Error::invalid(name, "is over the limit of 8 KiB"));
+    }
+    Ok(token)
 }
 
 /// Some gateways add the port.

@@ -18,7 +18,7 @@ use signet_model::page::{Page, PageQuery};
 use signet_permissions::graph::{Graph, Permit, Who};
 use signet_permissions::name::Resource;
 use signet_permissions::{Decision, Permissions};
-use signet_tokens::{Kind, MAX_TOKEN_BYTES};
+use signet_tokens::Kind;
 
 use crate::body::{JsonBody, Query};
 use crate::oauth::client_call::{basic_credentials, proof};
@@ -71,11 +71,9 @@ async fn check(
     let resources = read_checks(question.checks)?;
     let checks: Vec<_> = resources.iter().map(Resource::as_check).collect();
     let address = caller::stated_address(question.ip.as_deref())?;
-    let decision = match (question.token, question.user_id) {
-        (Some(token), None) if token.len() > MAX_TOKEN_BYTES => {
-            return Err(Error::invalid("token", "is over the limit of 8 KiB").into());
-        }
-        (Some(token), None) => match verifier.verify(&token, Kind::Access, address, actor.now).await? {
+    let token = question.token.as_deref().map(|token| caller::stated_token("token", token)).transpose()?;
+    let decision = match (token, question.user_id) {
+        (Some(token), None) => match verifier.verify(token, Kind::Access, address, actor.now).await? {
             Ok(verified) if client.spec.may_inspect(&verified.claims().client_id, &verified.claims().aud) => {
                 permissions.decide_all(&verified, &checks).await?
             }

@@ -2,7 +2,8 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use serde_json::{Map, Value, json};
 use signet_base::error::Error;
 use signet_tokens::Refusal;
 use utoipa::ToSchema;
@@ -25,6 +26,7 @@ struct Extras {
     challenge: Option<String>,
     cause: Option<String>,
     code: Option<&'static str>,
+    members: Map<String, Value>,
 }
 
 /// An error, as in RFC 9457.
@@ -51,6 +53,12 @@ impl Problem {
     /// Adds a `WWW-Authenticate` header.
     pub fn challenging(mut self, challenge: impl Into<String>) -> Self {
         self.extras.challenge = Some(challenge.into());
+        self
+    }
+
+    /// Adds an extension member to the body (RFC 9457 §3.2).
+    pub fn with(mut self, name: &str, value: impl Serialize) -> Self {
+        self.extras.members.insert(name.into(), json!(value));
         self
     }
 
@@ -150,8 +158,15 @@ impl From<Error> for Problem {
     }
 }
 
-impl IntoResponse for Problem {
-    fn into_response(self) -> Response {
+impl Serialize for Problem {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Extended<'a> {
+            #[serde(flatten)]
+            body: ProblemBody<'a>,
+            #[serde(flatten)]
+            members: &'a Map<String, Value>,
+        }
         let body = ProblemBody {
             r#type: "about:blank",
             title: self.status.canonical_reason().unwrap_or_default(),
@@ -160,7 +175,13 @@ impl IntoResponse for Problem {
             field: self.field.as_deref(),
             error: self.extras.code,
         };
-        let body = serde_json::to_string(&body).unwrap_or_default();
+        Extended { body, members: &self.extras.members }.serialize(serializer)
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let body = serde_json::to_string(&self).unwrap_or_default();
         self.with_body(([(header::CONTENT_TYPE, "application/problem+json")], body))
     }
 }

@@ -54,6 +54,11 @@ pub fn equal(a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) -> bool {
     constant_time::verify_slices_are_equal(a.as_ref(), b.as_ref()).is_ok()
 }
 
+/// A key of one length for the row about `text`, however long that is, among the rows of `owner`.
+pub fn row_key(owner: &str, text: &str) -> String {
+    Hashed::of(&format!("{owner} {text}").into()).0
+}
+
 /// The SHA-256 of a random secret. Passwords, which can be guessed, need Argon2id instead.
 #[derive(Clone)]
 pub struct Hashed(String);

@@ -11,7 +11,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
 use hyper::body::Body as _;
-use serde_json::{Value, json};
+use serde_json::json;
 use signet_base::error::{Error, Result};
 use signet_identity::import::{Imports, Rows};
 use signet_model::audit::Actor;
@@ -111,10 +111,7 @@ async fn answer(job: JoinHandle<Result<Report>>, watched: Option<Progress>) -> R
     let Some(progress) = watched else {
         return match outcome(job.await) {
             Ok(report) if report.bad_rows == 0 => Json(report).into_response(),
-            Ok(report) => {
-                let media_type = [(header::CONTENT_TYPE, "application/problem+json")];
-                (StatusCode::BAD_REQUEST, media_type, refusal(&report).to_string()).into_response()
-            }
+            Ok(report) => refusal(&report).into_response(),
             Err(error) => Problem::from(error).into_response(),
         };
     };
@@ -140,12 +137,9 @@ fn outcome(joined: Result<Result<Report>, JoinError>) -> Result<Report> {
     joined.map_err(Error::internal)?
 }
 
-/// A problem of RFC 9457, with the bad rows as an extension.
-fn refusal(Report { rows, bad_rows, errors, warnings, more_warnings, .. }: &Report) -> Value {
+fn refusal(Report { rows, bad_rows, errors, warnings, more_warnings, .. }: &Report) -> Problem {
     let first = errors.first().map(|fault| format!("; line {}: {}", fault.line, fault.detail)).unwrap_or_default();
-    json!({
-        "type": "about:blank", "title": "Bad Request", "status": 400,
-        "detail": format!("nothing was imported, because of {bad_rows} bad of {rows} rows{first}"),
-        "bad_rows": bad_rows, "errors": errors, "warnings": warnings, "more_warnings": more_warnings,
-    })
+    let detail = format!("nothing was imported, because of {bad_rows} bad of {rows} rows{first}");
+    let problem = Problem::new(StatusCode::BAD_REQUEST, detail).with("bad_rows", bad_rows).with("errors", errors);
+    problem.with("warnings", warnings).with("more_warnings", more_warnings)
 }

@@ -1,11 +1,10 @@
 //! The whole set-up as one document, for `signet export` and `signet apply`.
 
 use axum::body::Body;
-use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::http::StatusCode;
 use axum::{Extension, Json};
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 use signet_checks::verifier::Verified;
 use signet_identity::setup::{Outcome, Setup, Terms};
 use signet_model::audit::Actor;
@@ -14,6 +13,7 @@ use utoipa_axum::routes;
 
 use super::routing::{AdminRoutes, Answer};
 use crate::body::{self, Query};
+use crate::problem::Problem;
 use crate::services::Service;
 
 const MOST_BYTES: usize = 32 << 20;
@@ -47,14 +47,12 @@ async fn apply_setup(
     Extension(caller): Extension<Verified>,
     Query(How { dry_run, prune }): Query<How>,
     document: Body,
-) -> Answer<Response> {
+) -> Answer<Json<Outcome>> {
     let document = body::object(&body::read_up_to(MOST_BYTES, document).await?)?;
     let outcome = setup.apply(&actor, &document, Terms { dry_run, prune, caller: &caller.claims().client_id }).await?;
     let Some(first) = outcome.errors.first() else {
-        return Ok(Json(outcome).into_response());
+        return Ok(Json(outcome));
     };
     let detail = format!("nothing was changed; {}: {}", first.path.join("."), first.detail);
-    let problem = json!({ "type": "about:blank", "title": "Bad Request", "status": 400, "detail": detail, "errors": outcome.errors });
-    Ok((StatusCode::BAD_REQUEST, [(header::CONTENT_TYPE, "application/problem+json")], problem.to_string())
-        .into_response())
+    Err(Problem::new(StatusCode::BAD_REQUEST, detail).with("errors", &outcome.errors))
 }

@@ -10,7 +10,6 @@ use signet_base::error::{Error, Result};
 use signet_checks::control::Snapshot;
 use signet_identity::clients::{Authenticated, Authenticator, Credentials, Proof};
 use signet_model::audit::Actor;
-use signet_tokens::MAX_TOKEN_BYTES;
 
 use super::error::OAuthError;
 use crate::caller;
@@ -92,11 +91,7 @@ impl ClientCall {
 
     /// A required parameter that holds a token.
     pub fn token(&self, name: &str) -> Result<&str> {
-        let token = self.form.require(name)?;
-        if token.len() > MAX_TOKEN_BYTES {
-            return Err(Error::invalid(name, "is over the limit of 8 KiB"));
-        }
-        Ok(token)
+        caller::stated_token(name, self.form.require(name)?)
     }
 }
 

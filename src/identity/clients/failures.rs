@@ -7,7 +7,7 @@ use serde::Serialize;
 use signet_base::clock::{self, Time};
 use signet_base::error::{Error, Result};
 use signet_base::metrics::METRICS;
-use signet_base::secret::Hashed;
+use signet_base::secret::row_key;
 use signet_checks::mirror::Mirror;
 use signet_model::audit::Actor;
 use signet_store::Store;
@@ -53,7 +53,7 @@ impl Failures {
             return;
         }
         let failure = Failure {
-            id: Hashed::of(&format!("{client} {detail}").into()).as_stored().into(),
+            id: row_key(client, &detail),
             client_id: client.into(),
             error: error.into(),
             detail: detail.into(),

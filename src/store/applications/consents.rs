@@ -2,7 +2,7 @@
 
 use signet_base::clock::Time;
 use signet_base::error::Result;
-use signet_base::secret::Hashed;
+use signet_base::secret::row_key;
 use signet_model::audit::Event;
 use signet_model::clients::Client;
 use signet_model::protocol::has_scope;
@@ -29,10 +29,6 @@ record! {
     }
 }
 
-fn key(user_id: &str, client_id: &str) -> String {
-    Hashed::of(&format!("{user_id} {client_id}").into()).as_stored().into()
-}
-
 fn union(old: &str, new: &str) -> String {
     let added = new.split_whitespace().filter(|word| !has_scope(old, word));
     old.split_whitespace().chain(added).collect::<Vec<_>>().join(" ")
@@ -48,7 +44,7 @@ impl Consent {
 impl Store {
     pub async fn consent(&self, user_id: &str, client: &Client) -> Result<Option<Consent>> {
         let sql = Consent::select("WHERE id = ? AND client_generation = ?");
-        self.db.first(&sql, &values![key(user_id, client.id()), client.generation]).await
+        self.db.first(&sql, &values![row_key(user_id, client.id()), client.generation]).await
     }
 
     /// Those for clients that have gone too.
@@ -58,7 +54,7 @@ impl Store {
 
     /// Those of the users who have agreed to anything for this client.
     pub async fn consenting_among(&self, client_id: &str, users: &[&str]) -> Result<Vec<String>> {
-        let keys: Vec<_> = users.iter().map(|user| key(user, client_id)).collect();
+        let keys: Vec<_> = users.iter().map(|user| row_key(user, client_id)).collect();
         let keys: Vec<_> = keys.iter().map(String::as_str).collect();
         self.reader().among("SELECT user_id FROM signet_consents WHERE id", &keys).await
     }
@@ -67,7 +63,7 @@ impl Store {
     pub async fn add_consent(&self, user_id: &str, client: &Client, asked: [&str; 2], event: &Event) -> Result<Entry> {
         let [scope, resources] = asked;
         let new = Consent {
-            id: key(user_id, client.id()),
+            id: row_key(user_id, client.id()),
             user_id: user_id.into(),
             client_id: client.id().into(),
             client_generation: client.generation,
@@ -96,7 +92,8 @@ impl Store {
     pub async fn delete_consent(&self, user_id: &str, client_id: &str, event: &Event) -> Result<(Entry, bool)> {
         transaction!(self.db, |tx| {
             let entry = touch_user(tx, user_id, event.at).await?;
-            if tx.execute("DELETE FROM signet_consents WHERE id = ?", &values![key(user_id, client_id)]).await? == 0 {
+            if tx.execute("DELETE FROM signet_consents WHERE id = ?", &values![row_key(user_id, client_id)]).await? == 0
+            {
                 return Ok((entry, false));
             }
             tx.insert(event).await.map(|()| (entry, true))

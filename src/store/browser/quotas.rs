@@ -2,7 +2,7 @@
 
 use signet_base::clock::Time;
 use signet_base::error::{Error, Result};
-use signet_base::secret::Hashed;
+use signet_base::secret::row_key;
 
 use crate::Store;
 
@@ -15,7 +15,7 @@ pub struct Quota {
 
 impl Quota {
     fn id(&self, whom: &str) -> String {
-        Hashed::of(&format!("{} {whom}", self.name).into()).as_stored().into()
+        row_key(self.name, whom)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use signet_base::clock::Time;
 use signet_base::error::{Error, Result};
-use signet_base::secret::Hashed;
+use signet_base::secret::row_key;
 use signet_model::audit::Event;
 use signet_model::spelling;
 use signet_model::users::{Tokens, User};
@@ -33,7 +33,7 @@ record! {
 impl Identity {
     /// Of one provider's id or name, however long. Such a key finds nobody of another provider.
     pub fn key(provider: &str, text: &str) -> String {
-        Hashed::of(&format!("{provider} {text}").into()).as_stored().into()
+        row_key(provider, text)
     }
 
     pub fn folded_key(provider: &str, text: &str) -> String {
