@@ -89,7 +89,7 @@ impl Feed {
                 return Ok(Some(page.clone()));
             }
         }
-        let is_near_the_end = after.seq + PAGE as i64 > self.end.load(Ordering::Relaxed);
+        let is_near_the_end = after.seq.saturating_add(PAGE as i64) > self.end.load(Ordering::Relaxed);
         let page = self.logs[usize::from(is_near_the_end)].read(after.clone()).await?;
         if let Some(page) = page.as_ref().filter(|page| page.complete) {
             self.end.store(page.position.seq, Ordering::Relaxed);

@@ -64,6 +64,7 @@ impl Replica {
             Ok(checked) => checked,
             // It may be new, or symmetric.
             Err(Refusal::UnknownKey) => return None,
+            Err(Refusal::WrongIssuer) if !self.is_current() => return None,
             Err(refusal) => return refuse(refusal),
         };
         let standing = self.filter.judge(&checked.probe);
@@ -82,7 +83,9 @@ impl Replica {
         if standing?.revoked {
             return refuse(Refusal::Revoked);
         }
-        checked.is_trusted_by(&self.trust.load().as_deref()?.keys).then(|| Ok(Verified::by_replica(checked)))
+        // The signature cache outlives a change of issuer here, as it doesn't in a node.
+        let is_trusted = |trust: &Trust| checked.is_trusted_by(&trust.keys) && checked.claims.iss == trust.issuer;
+        self.trust.load().as_deref().is_some_and(is_trusted).then(|| Ok(Verified::by_replica(checked)))
     }
 
     pub fn is_current(&self) -> bool {

@@ -95,9 +95,12 @@ impl Signatures {
         self.first.retain(|_, checked| checked.claims.exp > now);
         for part in &self.second {
             let mut part = part.lock();
+            let before = part.len();
             part.retain(|_, expires_at| i64::from(*expires_at) > now);
-            let room = 2 * part.len();
-            part.shrink_to(room);
+            if part.len() < before {
+                // Slots that were emptied in place still count as taken, and would make a full table double.
+                *part = std::mem::take(&mut *part).into_iter().collect();
+            }
         }
     }
 
@@ -155,5 +158,19 @@ mod tests {
         }
         let part = signatures.second[0].lock();
         assert!(part.len() > MOST_IN_A_PART / 2 && part.capacity() == MOST_IN_A_PART, "{}", part.capacity());
+    }
+
+    #[test]
+    fn nor_does_it_grow_while_tokens_expire_as_fast_as_they_come() {
+        const EACH_SECOND: u32 = MOST_IN_A_PART as u32 / 11;
+        let signatures = Signatures::default();
+        for now in 0..40 {
+            for number in now * EACH_SECOND..(now + 1) * EACH_SECOND {
+                signatures.remember(Fingerprint([0, number, 0, 0]), Time::from(now) + 10);
+            }
+            assert!(signatures.second[0].lock().capacity() <= MOST_IN_A_PART, "after {now} s");
+            signatures.drop_expired(now.into());
+        }
+        assert_eq!(signatures.second[0].lock().len(), 10 * EACH_SECOND as usize);
     }
 }

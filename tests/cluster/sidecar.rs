@@ -1,5 +1,6 @@
 //! `signet sidecar`, and the feed that it reads.
 
+use futures_util::future::join_all;
 use serde_json::{Value, json};
 use signet_testkit::{
     Api, Client, Fetch, Link, Node, PATIENCE, Plan, Program, Reply, Sidecar, Visitor, claims, eventually, header,
@@ -116,6 +117,21 @@ async fn it_follows_revocations_a_withdrawn_key_a_new_secret_and_a_restored_data
     assert!(sidecar.process().terminate().await.status.success());
 }
 
+#[tokio::test]
+async fn a_token_that_it_has_passed_is_refused_once_the_issuer_has_changed() {
+    let node = Node::builder(BINARY).start().await;
+    let (app, ada) = (node.create_client("app").await, node.create_user("ada").await);
+    let sidecar = Sidecar::start(BINARY, &[node.url()], &Sidecar::client(&node).await).await;
+    let former = node.sign_in(&app, &ada).await.access;
+    decides_itself(&sidecar, &former).await;
+
+    node.reconfigure("issuer", "https://id.example.com");
+    node.restart().await;
+    decides_itself(&sidecar, &node.sign_in(&app, &ada).await.access).await;
+    node.verify(&former).await.expect(401);
+    sidecar.verify(&former).await.expect(401);
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn it_outlives_its_node_and_can_tell_nothing_once_it_has_lost_them_all() {
     let room = Plan { nodes: 2, shards: 1, ..Plan::ONE_ROOM }.start(BINARY).await;
@@ -159,11 +175,16 @@ async fn the_feed_is_for_its_scope_and_comes_in_pages_that_name_nobody() {
     feed(&node, &app, "").await.expect(403);
     feed(&node, &Client { secret: "wrong".into(), ..own.clone() }, "").await.expect(401);
     assert_eq!(feed(&node, &own, "?cursor=x").await.expect(400).json["field"], "cursor");
-    feed(&node, &own, "?cursor=1.999999.0.0.0.x").await.expect(410);
+    for place in [999_999, i64::MAX] {
+        feed(&node, &own, &format!("?cursor=1.{place}.0.0.0.x")).await.expect(410);
+    }
     let refused = Sidecar::spawn(Program::at(BINARY), &[node.url()], &app).process().wait().await;
     assert!(!refused.status.success() && refused.stderr.contains("signet:revocations"), "{}", refused.stderr);
 
     let token = node.sign_in(&app, &ada).await.access;
+    assert_eq!(node.introspect(&own, &token).await.expect(200).json, json!({"active": false}));
+    let question = json!({"user_id": ada.id, "checks": []});
+    node.request("POST", "/v1/check").basic_auth(&own.id, Some(&own.secret)).json(&question).fetch().await.expect(403);
     node.revoke(&app, &token).await.expect(200);
     let fill = format!(
         "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 6000) \
@@ -185,4 +206,10 @@ async fn the_feed_is_for_its_scope_and_comes_in_pages_that_name_nobody() {
     assert!(names.len() == 6001 && names.contains(&&json!(format!("i:{}", claims(&token)["jti"].as_str().unwrap()))));
     assert_eq!(second.json["keys"], node.get("/.well-known/jwks.json").await.json["keys"]);
     assert!(!first.text.contains(&ada.id));
+
+    // More places at once than one batch of reads holds.
+    let from_the_start = async |number| feed(&node, &own, &format!("?cursor=1.0.0.0.0.{number}")).await.expect(200);
+    for page in join_all((0..16).map(from_the_start)).await {
+        assert_eq!(page.json["restrictions"], first.json["restrictions"]);
+    }
 }

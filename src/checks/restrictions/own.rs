@@ -68,6 +68,7 @@ impl Own {
             horizon,
             position: Position::default(),
             listing: None,
+            given_up: Vec::new(),
             last_round: Moment::now(),
         };
         tokio::spawn(stop.clone().run_until_cancelled_owned(follower.run()));
@@ -143,6 +144,9 @@ struct Follower {
     horizon: Horizon,
     position: Position,
     listing: Option<(String, Place)>,
+    /// Earlier listings that may still be stored. Each is deleted by its own id, since a statement that was given up
+    /// may yet run, and must not hit the present one.
+    given_up: Vec<String>,
     last_round: Moment,
 }
 
@@ -227,8 +231,10 @@ impl Follower {
         };
         filter.unmark();
         let id = format!("{id}{}", secret::new_id());
-        if let Some((old, _)) = self.listing.replace((id.clone(), Place::new(Instant::now()))) {
-            store.unlist_filters(&old).await?;
+        self.given_up.extend(self.listing.replace((id.clone(), Place::new(Instant::now()))).map(|(old, _)| old));
+        while let Some(old) = self.given_up.last() {
+            store.unlist_filters(old).await?;
+            self.given_up.pop();
         }
         store.list_filter(&id, &self.room, address).await
     }

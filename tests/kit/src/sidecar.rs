@@ -19,7 +19,8 @@ pub struct Sidecar {
 impl Sidecar {
     /// Registers a client that may read the feed.
     pub async fn client(cluster: &Api) -> Client {
-        let fields = json!({"grants": ["client_credentials"], "scopes": ["signet:revocations"]});
+        let fields =
+            json!({"grants": ["client_credentials"], "scopes": ["signet:revocations"], "introspects": ["nothing"]});
         cluster.create_client_with("sidecar", fields).await
     }
 
