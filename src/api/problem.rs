@@ -139,7 +139,7 @@ impl From<Error> for Problem {
         match error {
             Error::Invalid { field, .. } => told(StatusCode::BAD_REQUEST, Some(field)),
             Error::Conflict { field, .. } => told(StatusCode::CONFLICT, field.map(Into::into)),
-            Error::Duplicate => told(StatusCode::CONFLICT, None),
+            Error::Duplicate | Error::Unfinished(_) => told(StatusCode::CONFLICT, None),
             Error::NotFound(_) => told(StatusCode::NOT_FOUND, None),
             Error::Throttled { retry_after } => {
                 retry(retry_after, told(StatusCode::TOO_MANY_REQUESTS, None).coded("slow_down"))

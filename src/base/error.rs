@@ -12,6 +12,9 @@ pub enum Error {
     /// The request is well formed, but the present state forbids it.
     #[error("{reason}")]
     Conflict { field: Option<&'static str>, reason: String },
+    /// A part of the change was made, and stays. The text says which, and what is left to do.
+    #[error("{0}")]
+    Unfinished(String),
     #[error("no such {0}")]
     NotFound(&'static str),
     #[error("too many attempts; try again in {retry_after} s")]

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use secrecy::{ExposeSecret, SecretString};
 use serde_json::json;
-use signet_base::error::Result;
+use signet_base::error::{Error, Result};
 use signet_identity::clients::{Clients, FailureInfo, Failures};
 use signet_model::clients::{Client, ClientSpec, GrantType, Risk};
 use signet_model::described::Described;
 use signet_model::fields::{self, Fields};
 use signet_pages::{Answer, Filled, Visit, with_query};
+use signet_permissions::graph::{Graph, Kind};
 
 use crate::editor::Editor;
 use crate::fields::{Layout, NO_FIELDS, WARNED, one_change, warn};
@@ -57,8 +58,23 @@ fn warning(visit: &Visit, risk: &Risk) -> Notice {
     Notice { class: "warn", text }
 }
 
+/// A misspelt name shuts people out.
+async fn unknown_groups(graph: &Graph, visit: &Visit, client: &Client) -> Result<Option<Notice>> {
+    let mut unknown = Vec::new();
+    for name in &client.spec.allowed_groups {
+        match graph.id(Kind::Group, name).await {
+            Err(Error::NotFound(_)) => unknown.push(name.as_str()),
+            found => drop(found?),
+        }
+    }
+    let text = visit.t_with("app-unknown-groups", unknown.join(", "));
+    Ok((!unknown.is_empty()).then_some(Notice { class: "warn", text }))
+}
+
 fn question<'a>(visit: &'a Visit, client: &'a Client, key: &'a str) -> Question<'a> {
+    let is_own = client.id() == "admin" && key != "app-unblock";
     Question::new(visit, APPLICATIONS, key, &client.spec.name, address("", client))
+        .warning(is_own.then(|| visit.t("app-own-client")))
 }
 
 pub async fn list(clients: &Clients, visit: Visit) -> Answer {
@@ -173,7 +189,7 @@ async fn update(clients: &Clients, visit: &Visit, client: &Client, changes: Fiel
     Ok(())
 }
 
-pub async fn edit(clients: &Clients, visit: Visit, mut posted: Option<Filled>) -> Answer {
+pub async fn edit(clients: &Clients, graph: &Graph, visit: Visit, mut posted: Option<Filled>) -> Answer {
     let client = subject(clients, &visit)?;
     let mut warned = String::new();
     if let Some(form) = &mut posted
@@ -187,7 +203,9 @@ pub async fn edit(clients: &Clients, visit: Visit, mut posted: Option<Filled>) -
         return Ok(done(&visit, &address("/edit", &client), "saved"));
     }
     let form = posted.map_or_else(|| SETTINGS.editing(&client.spec), Ok)?;
-    frame(&visit, &client).form(Editor::new(&visit, &SETTINGS, form, "console-save").hidden(WARNED, warned)).show()
+    let unknown = unknown_groups(graph, &visit, &client).await?;
+    let editor = Editor::new(&visit, &SETTINGS, form, "console-save").hidden(WARNED, warned);
+    frame(&visit, &client).with_some(unknown).form(editor).show()
 }
 
 pub async fn replace_secret(clients: &Clients, visit: Visit, mut posted: Option<Filled>) -> Answer {

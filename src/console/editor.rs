@@ -128,7 +128,11 @@ impl<'a> Editor<'a> {
 
     /// Where the field finds names as they are typed, if it names something that exists.
     fn completion(&self, field: &Field) -> Option<String> {
-        let kind = if field.name == "actor" { "user" } else { field.name };
+        let kind = match field.name {
+            "actor" => "user",
+            "allowed_groups" | "client_metadata_groups" => "group",
+            name => name,
+        };
         let names_one = ["user", "group", "method", "source", "item"].contains(&kind) && self.layout.prefix != "new";
         names_one.then(|| self.visit.url(with_query("/admin/names", [("kind", kind)])))
     }

@@ -1,6 +1,8 @@
 //! An event of the audit trail as a sentence.
 
 use serde_json::Value;
+use signet_model::clients::ClientSpec;
+use signet_model::described::Described;
 use signet_model::fields::Fields;
 use signet_pages::Visit;
 
@@ -15,8 +17,11 @@ pub fn sentence(visit: &Visit, action: &str, detail: &str) -> String {
         "user.import" | "permission.import" => Some("import-new"),
         _ => None,
     };
-    // The rest are fields, such as a new user's role.
-    let (first, rest) = detail.split_once(", ").unwrap_or((detail, ""));
+    let (first, rest) = match action {
+        "user.create" => name_and_fields(detail, &["role"]),
+        "client.create" => name_and_fields(detail, &Vec::from_iter(ClientSpec::FIELDS.iter().map(|field| field.name))),
+        _ => detail.split_once(", ").unwrap_or((detail, "")),
+    };
     let (words, more) = match (labels, action) {
         (Some(labels), _) => (changes(visit, labels, detail), String::new()),
         (_, "user.create") => (first.into(), changes(visit, "user", rest)),
@@ -34,6 +39,12 @@ pub fn sentence(visit: &Visit, action: &str, detail: &str) -> String {
         Err(None) => (words, more),
     };
     if more.is_empty() { sentence } else { format!("{sentence} ({more})") }
+}
+
+/// Splits `Acme, Inc, consent=true` before the first of `fields`, since a name may hold commas too.
+fn name_and_fields<'a>(detail: &'a str, fields: &[&str]) -> (&'a str, &'a str) {
+    let start = fields.iter().filter_map(|field| detail.rfind(&format!(", {field}="))).min();
+    start.and_then(|at| detail.get(..at).zip(detail.get(at + 2..))).unwrap_or((detail, ""))
 }
 
 /// Reads `{"name": value}` or `name=value, name`. Each name has a text that starts with `labels`.

@@ -172,6 +172,11 @@ impl Layout {
                 form.fault(noun, visit.t(format!("unknown-{noun}")));
                 return Ok(());
             }
+            Error::Unfinished(_) => {
+                (form.status, form.alert) =
+                    (StatusCode::CONFLICT, Some(visit.t_with("console-unfinished", visit.reason(error))));
+                return Ok(());
+            }
             Error::Invalid { .. } => StatusCode::BAD_REQUEST,
             Error::Conflict { .. } => StatusCode::CONFLICT,
             Error::NoQuorum => StatusCode::SERVICE_UNAVAILABLE,

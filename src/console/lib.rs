@@ -110,7 +110,7 @@ static ROUTES: &[(&str, Handler)] = &[
     ("/admin/applications/new", form!(applications::create, clients)),
     ("/admin/applications/many", form!(many::applications, clients)),
     ("/admin/application", page!(applications::show, clients, failures)),
-    ("/admin/application/edit", form!(applications::edit, clients)),
+    ("/admin/application/edit", form!(applications::edit, clients, graph)),
     ("/admin/application/secret", form!(applications::replace_secret, clients)),
     ("/admin/application/block", form!(applications::block, clients)),
     ("/admin/application/unblock", form!(applications::unblock, clients)),

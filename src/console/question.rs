@@ -7,6 +7,7 @@ use signet_pages::{Answer, Filled, Visit};
 use crate::editor::Editor;
 use crate::fields::{Layout, NO_FIELDS};
 use crate::frame::{Area, Frame, done};
+use crate::parts::Notice;
 
 pub struct Question<'a> {
     visit: &'a Visit,
@@ -19,11 +20,18 @@ pub struct Question<'a> {
     onward: Option<&'a str>,
     layout: &'a Layout,
     dangerous: bool,
+    warning: Option<String>,
 }
 
 impl<'a> Question<'a> {
     pub fn new(visit: &'a Visit, area: Area, key: &'a str, subject: &'a str, back: impl Into<String>) -> Self {
-        Self { visit, area, key, subject, back: back.into(), onward: None, layout: &NO_FIELDS, dangerous: true }
+        let back = back.into();
+        Self { visit, area, key, subject, back, onward: None, layout: &NO_FIELDS, dangerous: true, warning: None }
+    }
+
+    /// What a yes means for this subject in particular.
+    pub fn warning(self, warning: Option<String>) -> Self {
+        Self { warning, ..self }
     }
 
     pub fn harmless(self) -> Self {
@@ -56,6 +64,7 @@ impl<'a> Question<'a> {
         let text = |part| self.visit.t_with(format!("{}-{part}", self.key), self.subject);
         let editor = Editor::new(self.visit, self.layout, posted.unwrap_or_default(), self.key);
         let editor = editor.task(text("text"), self.dangerous).cancel(&self.back);
-        Frame::new(self.visit, self.area, text("title")).form(editor).show()
+        let warning = self.warning.clone().map(|text| Notice { class: "warn", text });
+        Frame::new(self.visit, self.area, text("title")).with_some(warning).form(editor).show()
     }
 }

@@ -86,7 +86,16 @@ impl<'a> Table<'a> {
 
     /// What a new search keeps of the address.
     fn kept(&self) -> Vec<(String, String)> {
-        form_urlencoded::parse(query_without(self.visit, &["q", "only", "cursor"]).as_bytes()).into_owned().collect()
+        self.query_without(&["q", "only", "cursor"])
+    }
+
+    /// What leads back to these rows after an action on some of them.
+    fn shown(&self) -> Vec<(String, String)> {
+        self.query_without(&["cursor"])
+    }
+
+    fn query_without(&self, names: &[&str]) -> Vec<(String, String)> {
+        form_urlencoded::parse(query_without(self.visit, names).as_bytes()).into_owned().collect()
     }
 
     fn unsearched(&self) -> String {

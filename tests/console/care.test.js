@@ -80,6 +80,7 @@ test("a list is counted and filtered, names complete, and ticked rows are change
   await page.fill("#group", "clerks");
   await press(page, "Add these users to a group");
   assert.equal((await items("/groups/clerks/members")).length, 50);
+  assert.equal(new URL(page.url()).searchParams.get("q"), "clerk");
   await post(boss, at("/admin/group", { group: "clerks" }), { user: "clerk-159" });
   for (const query of [{}, { q: "CLERK" }]) assert.match(await textOf("/admin/group", { group: "clerks", ...query }), /51 in all/);
   assert.match(await textOf("/admin/users", { q: "clerk" }), /60 in all/);
@@ -96,6 +97,24 @@ test("a list is counted and filtered, names complete, and ticked rows are change
   assert.equal((await post(boss, at("/admin/group/rename", { group: "clerks" }), { name: "office" })).url, at("/admin/group", { group: "office", done: "renamed" }));
   await post(boss, at("/admin/groups/many", { pick0: "office" }));
   assert.deepEqual(await items("/groups"), []);
+});
+
+test("an application's groups complete, a misspelt one is named, and so is the commands' own client", async (t) => {
+  await put("groups", "finance");
+  const { id } = await addClient({ name: "Acme, Inc", allowed_groups: ["finanse"] });
+  assert.match(await textOf("/admin/audit", { target: id }), /Added the application Acme, Inc\. \(Allowed groups → finanse\)/);
+  const page = await enter(t, `/admin/application/edit?id=${id}`);
+  assert.match(await page.textContent("main"), /admits nobody: finanse/);
+  await page.fill("#allowed_groups", "");
+  await page.locator("#allowed_groups").pressSequentially("nan");
+  await page.getByRole("button", { name: "finance" }).click();
+  await press(page, "Save changes");
+  assert.deepEqual((await admin("GET", `/clients/${id}`)).allowed_groups, ["finance"]);
+  assert.doesNotMatch(await page.textContent("main"), /admits nobody/);
+  for (const action of ["block", "delete", "secret"]) {
+    assert.match(await textOf(`/admin/application/${action}`, { id: "admin" }), /signet recover-admin/);
+    assert.doesNotMatch(await textOf(`/admin/application/${action}`, { id }), /signet recover-admin/);
+  }
 });
 
 test("the trail is in sentences, and errors are in the page's language", async () => {

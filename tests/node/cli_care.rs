@@ -1,5 +1,6 @@
 //! How the command line looks after the person who types: questions, plain answers, and explanations.
 
+use futures_util::future::join_all;
 use serde_json::{Value, json};
 use signet_testkit::{ADMIN_SECRET, Client, Fetch, Node, Output, Program};
 
@@ -96,6 +97,12 @@ async fn an_answer_says_what_is_missing_and_when_nothing_happened() {
     let wider = say(&node, "permission grant staff read salaries --create").await;
     assert!(wider.stderr.contains("would also open that source to the group \"auditors\""), "{wider:?}");
     assert_eq!(node.admin_get("/sources").await.items().len(), 1);
+    for advised in wider.stderr.split('`').filter_map(|part| part.strip_prefix("signet ")) {
+        said(&node, &advised.replace('"', "")).await;
+    }
+    said(&node, "permission grant staff read salaries").await;
+    assert!(said(&node, "client add pay --allowed-groups staff,staf").await.contains("there is no group staf,"));
+    assert!(!said(&node, "client set pay --allowed-groups staff").await.contains("warning"));
 
     for line in [
         "group add sales",
@@ -118,6 +125,11 @@ async fn an_answer_says_what_is_missing_and_when_nothing_happened() {
     assert_eq!(actions("--actor admin --target system").await, ["user.create"]);
     assert_eq!(actions("--actor system --target admin").await, ["setup"]);
     assert_eq!(actions("--target sales").await, ["rule.create", "member.create", "group.create"]);
+    for line in ["user add bob", "group add-member sales bob", "group remove-member sales bob", "user delete bob"] {
+        said(&node, line).await;
+    }
+    assert_eq!(actions("--target bob").await, ["user.delete", "member.delete", "member.create", "user.create"]);
+    assert_eq!(actions("--target bob --action member.create sales").await, ["member.create"]);
     assert_eq!(said(&node, "user list --only admins-no-factor").await.lines().count(), 2);
 }
 
@@ -144,8 +156,12 @@ async fn inspecting_a_token_names_the_cause_of_its_refusal() {
     inspect(&first.access, &[], "its session has ended").await;
     said(&site, &format!("user logout {}", site.ada.id)).await;
     inspect(&second.access, &[], "all its user's tokens were ended").await;
+    let third = site.tokens().await;
+    said(&site, "setting set require_mfa everyone").await;
+    inspect(&third.refresh, &[], "no second factor").await;
     said(&site, "client set app --status blocked").await;
     inspect(&second.access, &[], "its client was blocked").await;
+    inspect(&third.refresh, &[], "its client was blocked").await;
 }
 
 #[tokio::test]
@@ -182,4 +198,25 @@ async fn a_renamed_group_keeps_its_members_its_rules_and_their_tokens() {
     assert_eq!(site.admin_get("/clients/app").await.json["allowed_groups"], json!(["x", "员工"]));
     assert_eq!(site.admin_get("/settings").await.json["client_metadata_groups"], json!(["员工"]));
     assert_eq!(site.admin_get("/audit?action=group.rename").await.items()[0]["detail"], "staff");
+}
+
+#[tokio::test]
+async fn renames_at_once_shut_nobody_out() {
+    let site = Site::start().await;
+    let join = format!("group add-member g0 {}", site.ada.id);
+    for line in ["group add g0", &join, "setting set client_metadata_groups g0"] {
+        said(&site, line).await;
+    }
+    let (tokens, mut name) = (site.tokens().await, "g0".to_owned());
+    for round in 1..=6 {
+        site.admin_patch("/clients/app", json!({"allowed_groups": [name, "other"]})).await.expect(200);
+        let (path, rivals) =
+            (format!("/groups/{name}"), [format!("g{round}"), format!("g{round}"), format!("h{round}")]);
+        let replies = join_all(rivals.iter().map(|to| site.admin_patch(&path, json!({"name": to})))).await;
+        assert!(replies.iter().any(|reply| reply.status == 204) && replies.iter().all(|reply| reply.status < 500));
+        name = text(&site.admin_get("/groups").await.items()[0]["name"]).into();
+        assert_eq!(site.admin_get("/clients/app").await.json["allowed_groups"], json!(["other", name]));
+        assert_eq!(site.admin_get("/settings").await.json["client_metadata_groups"], json!([name]));
+        site.verify(&tokens.access).await.expect(200);
+    }
 }

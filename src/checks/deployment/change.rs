@@ -62,6 +62,16 @@ impl Deployment {
     }
 
     pub async fn update_settings(&self, actor: &Actor, changes: &Fields) -> Result<Settings> {
+        self.update_settings_if(actor, changes, |_| Ok(())).await
+    }
+
+    /// The same, unless `require` fails for the settings as they are stored.
+    pub async fn update_settings_if(
+        &self,
+        actor: &Actor,
+        changes: &Fields,
+        require: impl Fn(&Settings) -> Result<()> + Sync,
+    ) -> Result<Settings> {
         let mut recorded = changes.clone();
         if let Some(logo) = recorded.get_mut("brand_logo").filter(|logo| logo.is_string()) {
             *logo = "(an image)".into();
@@ -72,6 +82,7 @@ impl Deployment {
             self.require_level(level::RULES, actor).await?;
         }
         let change = self.change(|state| {
+            require(&state.settings)?;
             state.settings = fields::patch(&state.settings, changes)?.checked()?;
             let detail = serde_json::to_string(&recorded).map_err(Error::internal)?;
             Ok(Some(actor.event("settings.update", "settings", &detail)))

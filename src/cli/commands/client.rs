@@ -67,6 +67,18 @@ fn warn(warnings: &Value) {
     }
 }
 
+/// A misspelt name shuts people out. The change has been made, so a failure to look is no failure of the command.
+async fn warn_of_unknown_groups(api: &Api, given: &Value) {
+    for name in output::items(&given["allowed_groups"]).filter_map(Value::as_str) {
+        let found = api.list(&["groups"], &[("q", Some(name))], None).await;
+        if found.is_ok_and(|found| found.iter().all(|group| group["name"] != name)) {
+            warn(&json!([format!(
+                "there is no group {name}, so that name admits nobody; `signet group add` makes one"
+            )]));
+        }
+    }
+}
+
 async fn add(api: &Api, kind: Option<Kind>, mut body: Value) -> Result<()> {
     kind.map_or(Ok(()), |kind| kind.complete(&mut body))?;
     if body.get("grants").is_none() {
@@ -83,9 +95,10 @@ async fn add(api: &Api, kind: Option<Kind>, mut body: Value) -> Result<()> {
             output::print(&format!("Added the client. Give the {reader} these settings:\n\n{settings}"))?;
             warn(&client["warnings"]);
         }
-        None => show(api, client)?,
+        None => show(api, client.clone())?,
     }
     warn(&json!([shortfall]));
+    warn_of_unknown_groups(api, &client).await;
     Ok(())
 }
 
@@ -113,7 +126,12 @@ pub async fn run(action: Action, api: &Api) -> Result<()> {
                 })
                 .await?;
             }
-            show(api, api.patch(&["clients", &id], &changes).await?)
+            let client = api.patch(&["clients", &id], &changes).await?;
+            show(api, client.clone())?;
+            if changes.get("allowed_groups").is_some() {
+                warn_of_unknown_groups(api, &client).await;
+            }
+            Ok(())
         }
         Action::Delete { id, force } => {
             ensure!(

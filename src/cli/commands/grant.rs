@@ -74,9 +74,12 @@ impl<'a> Grant<'a> {
                 rule["method"] == method && (rule["source"].is_null() || rule["source"] == source)
             };
             if let Some(rule) = rules.iter().find(reaches) {
+                let is_new = missing.iter().any(|part| part.path == ["sources", source]);
+                let adding =
+                    if is_new { format!("`signet permission source add {source:?}` and ") } else { String::new() };
                 bail!(
                     "nothing was changed: linking {method} to {source} would also open that source to the group {}, by a \
-                     rule that it has. If that is meant, run `signet permission link add` first",
+                     rule that it has. If that is meant, first run {adding}`signet permission link add {method:?} {source:?}`",
                     rule["group"]
                 );
             }

@@ -90,6 +90,17 @@ impl Clients {
     }
 
     pub async fn update(&self, actor: &Actor, id: &str, changes: &Fields) -> Result<Client> {
+        self.update_if(actor, id, changes, |_| Ok(())).await
+    }
+
+    /// The same, unless `require` fails for the client as it is stored.
+    pub(crate) async fn update_if(
+        &self,
+        actor: &Actor,
+        id: &str,
+        changes: &Fields,
+        require: impl Fn(&ClientSpec) -> Result<()> + Sync,
+    ) -> Result<Client> {
         // Only a change that is otherwise good may raise the level, which can't be undone.
         let wanted = self.get(id)?.spec.changed(changes)?;
         check_keys(&wanted)?;
@@ -101,6 +112,7 @@ impl Clients {
         let event = actor.event("client.update", id, &describe(changes));
         let change = |row: &mut ClientRow| {
             let before = ClientSpec::from_stored(&row.definition)?;
+            require(&before)?;
             let after = before.changed(changes)?;
             row.definition = after.to_stored()?;
             row.secret_hash.take_if(|_| !after.has_secret());

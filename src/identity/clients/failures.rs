@@ -53,7 +53,7 @@ impl Failures {
             return;
         }
         let failure = Failure {
-            id: row_key(client, &detail),
+            id: row_key(client, detail),
             client_id: client.into(),
             error: error.into(),
             detail: detail.into(),

@@ -6,12 +6,17 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use signet_base::clock::{Time, stamp};
 use signet_base::error::Result;
+use signet_checks::control::Snapshot;
+use signet_model::clients::DocumentId;
+use signet_model::users::Proof;
 use signet_store::restrictions::Target;
 use signet_tokens::{Claims, Kind, Refusal, jose};
 use utoipa::ToSchema;
 
 use super::refresh_token::RefreshToken;
 use super::request::Grants;
+
+const CLIENT: &str = "its client was blocked or deleted, or lost a scope";
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -50,7 +55,7 @@ impl Grants {
             claims,
         };
         if let Some(token) = RefreshToken::parse(&snapshot, token) {
-            let state = self.state_of(&token, now).await?;
+            let state = self.state_of(&snapshot, &token, now).await?;
             return Ok(refused(
                 Refusal::WrongType,
                 format!("this is a refresh token, which only /oauth/token takes; {state}"),
@@ -92,17 +97,33 @@ impl Grants {
         Ok(refused(refusal, detail, shown))
     }
 
-    async fn state_of(&self, token: &RefreshToken, now: Time) -> Result<String> {
-        Ok(match self.store.family(&token.family).await? {
-            None => "it has been revoked, or its session has ended".into(),
-            Some((family, ..)) if family.expires_at <= now => "it has expired".into(),
-            Some((family, ..)) if !family.token_hash.matches(&token.text) => "it has been spent".into(),
-            Some((family, ..)) => format!("it is the latest that the client {} got for its session", family.client_id),
-        })
+    async fn state_of(&self, snapshot: &Snapshot, token: &RefreshToken, now: Time) -> Result<String> {
+        let Some((family, session, user)) = self.store.family(&token.family).await? else {
+            return Ok("it has been revoked, or its session has ended".into());
+        };
+        let (id, proof) = (&family.client_id, Proof { methods: family.methods, at: family.auth_time });
+        let client = self.mirror.clients.get(id);
+        let has_its_client = match &client {
+            Some(client) => client.generation == family.client_generation,
+            None => DocumentId::of(id, snapshot.settings()).is_some(),
+        };
+        let state = match self.sessions.person_of(&session, user, proof, now) {
+            _ if family.expires_at <= now => "it has expired",
+            _ if !family.token_hash.matches(&token.text) => "it has been spent",
+            _ if !has_its_client => CLIENT,
+            None => "its session has ended, or its user or their provider was disabled",
+            Some(person) => {
+                let lacks_a_factor = !person.has_second_factor() && client.is_some_and(|it| it.spec.require_mfa);
+                if person.carry_on(snapshot.settings()).is_some() && !lacks_a_factor {
+                    return Ok(format!("it is the latest that the client {id} got for its session"));
+                }
+                "its sign-in had no second factor, and one is now required"
+            }
+        };
+        Ok(state.into())
     }
 
     async fn cause_of_revocation(&self, claims: &Claims) -> Result<&'static str> {
-        const CLIENT: &str = "its client was blocked or deleted, or lost a scope";
         const USER: &str = "all its user's tokens were ended, as by a new password, a forced log-off or disabling";
         let ids = [
             (

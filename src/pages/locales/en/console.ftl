@@ -17,6 +17,7 @@ console-show-all = Show all
 console-first-page = First page
 console-next-page = Next page
 console-unit = Unit: { $value }
+console-unfinished = Only a part was done: { $value }.
 console-refused = Nothing was changed: { $value }.
 
 ## Navigation

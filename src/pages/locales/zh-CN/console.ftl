@@ -17,6 +17,7 @@ console-show-all = 显示全部
 console-first-page = 第一页
 console-next-page = 下一页
 console-unit = 单位：{ $value }
+console-unfinished = 仅完成了一部分：{ $value }。
 console-refused = 未做任何更改：{ $value }。
 
 ## Navigation
