@@ -193,6 +193,9 @@ impl<R: Read, const N: usize> Sheet<R, N> {
             let reason = format!("cell {} has no heading; a value that holds the delimiter needs quotes", place + 1);
             return Err(Error::conflict(reason));
         }
+        if cells.iter().take(first).any(|cell| !cell.bytes().all(|byte| byte.is_ascii_digit())) {
+            self.note(line, "the text at the start of the row has no heading, and is passed over".into());
+        }
         let lacking = columns
             .iter()
             .zip(self.places)

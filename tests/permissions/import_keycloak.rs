@@ -32,7 +32,7 @@ async fn realm() -> (Value, Vec<Value>) {
         person("eight", json!([password, otp(8)])),
         person("keyed", json!([password, {"type": "webauthn"}])),
         person("admin", json!([password])),
-        json!({"username": "service-account-wiki", "serviceAccountClientId": "wiki", "realmRoles": ["editor"]}),
+        json!({"username": "service-account-wiki", "serviceAccountClientId": "wiki", "enabled": true, "realmRoles": ["editor"]}),
         json!({"username": "from-ldap", "enabled": true, "federationLink": "ldap"}),
     ]);
     let realm = json!({
@@ -123,6 +123,65 @@ async fn a_realm_carries_over_and_the_rest_is_listed() {
     let enrolled = json!({"realm": "shop", "users": [{"id": "id-hash0", "username": "hash0", "enabled": true, "credentials": [otp(6)]}]});
     node.upload("import/keycloak?update=true", enrolled.to_string()).await.expect(200);
     node.password(&wiki, "hash0", PASSWORD).await.expect_error(400, "mfa_required");
+    for (key, is_another) in [(TOTP_KEY, false), ("after-a-lost-phone-1", true)] {
+        let again = node.upload("import/keycloak?update=true", enrolled.to_string().replace(TOTP_KEY, key)).await;
+        assert_eq!(again.expect(200).text.contains("reset-factors"), is_another);
+    }
+}
+
+#[tokio::test]
+async fn what_kept_people_out_there_still_does_or_is_listed() {
+    let (node, app) = start().await;
+    let secret = "a-secret-that-is-long-enough-1234";
+    let service = |id: &str, more: Value| {
+        let mut client = json!({"clientId": id, "secret": secret, "serviceAccountsEnabled": true});
+        client.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        client
+    };
+    let person = |name: &str, password: &str| json!({"username": name, "enabled": true, "credentials": [{"type": "password", "value": password}]});
+    let flows = |requirement: &str| {
+        json!([
+            {"alias": "forms", "builtIn": true, "authenticationExecutions": [{"flowAlias": "Browser - OTP", "requirement": requirement}]},
+            {"alias": "Browser - OTP", "builtIn": true, "authenticationExecutions": [{"authenticator": "auth-otp-form", "requirement": "REQUIRED"}]},
+        ])
+    };
+    let mut realm = json!({
+        "realm": "shop", "enabled": false, "authenticationFlows": flows("CONDITIONAL"), "federatedUsers": [{"id": "f:ldap:bo"}],
+        "clients": [
+            service("running", json!({})),
+            service("stopped", json!({})),
+            service("expired", json!({"attributes": {"client.secret.expiration.time": "1000"}})),
+            service("gold", json!({"attributes": {"minimum.acr.value": "gold"}})),
+            service("narrow", json!({"fullScopeAllowed": false, "attributes": {"dpop.bound.access.tokens": "true"}})),
+        ],
+        "users": [
+            person("templated", "${ADMIN_PASSWORD}"),
+            person("+447700900123", PASSWORD),
+            {"username": "service-account-running", "serviceAccountClientId": "running", "enabled": true},
+            {"username": "service-account-stopped", "serviceAccountClientId": "stopped", "enabled": false},
+        ],
+    });
+    let told = node.upload("import/keycloak", realm.to_string()).await.expect(200).text;
+    for loss in
+        ["realm is disabled", "f:ldap:bo", "templated", "tel-NUMBER", "DPoP", "only some roles", "Service accounts"]
+    {
+        assert!(told.contains(loss), "{loss}: {told}");
+    }
+    assert!(!told.contains("demands of everyone"), "{told}");
+    node.password(&app, "templated", "${ADMIN_PASSWORD}").await.expect_error(400, "invalid_grant");
+    node.password(&app, "+44 7700 900123", PASSWORD).await.tokens();
+    for (id, status) in [("running", 200), ("stopped", 400), ("expired", 401), ("gold", 401)] {
+        let client = Client { id: id.into(), secret: secret.into() };
+        assert_eq!(node.client_credentials(&client).await.status, status, "{id}");
+    }
+    assert!(!node.admin_get("/clients/narrow").await.json["scopes"].to_string().contains("groups"));
+
+    realm["authenticationFlows"] = flows("REQUIRED");
+    assert!(node.upload("import/keycloak?dry_run=true", realm.to_string()).await.text.contains("demands of everyone"));
+    realm["groups"] = json!([{"name": "a/b"}, {"name": "a", "subGroups": [{"name": "b"}]}]);
+    assert!(
+        node.upload("import/keycloak", realm.to_string()).await.expect(400).text.contains("two groups with the path")
+    );
 }
 
 #[tokio::test]

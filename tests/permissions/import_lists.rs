@@ -62,6 +62,44 @@ async fn whoever_has_left_is_disabled_however_the_list_says_it_or_the_list_is_re
     assert!(both.expect(200).text.contains("\\\"Mail\\\" is passed over"));
     let both = user(&node, "both").await;
     assert_eq!([&both["email"], &both["status"]], ["y@example.com", "active"]);
+
+    node.upload("users/import", "email,Status,Locked\nlocked@example.com,Active,yes\n").await.expect(200);
+    assert_eq!(user(&node, "locked@").await["status"], "disabled");
+    let deleted = "email,Status,Deleted\na@example.com,Active,2024-03-01\n";
+    expect_bad_rows(node.upload("users/import", deleted).await, &[(2, "yes or no")]);
+    assert!(refusal(node.upload("users/import", "email,Status,Termination Date\n").await).contains("who has left"));
+}
+
+#[tokio::test]
+async fn a_file_that_the_first_release_took_is_not_refused_for_the_columns_that_it_passed_over() {
+    let (node, _) = start().await;
+    let file = format!(
+        "username,password_hash,status,Mobile,Mail,email_verified,Active Directory OU,Deleted\n\
+         ann,{BCRYPT},active,07700 900123,n/a,2020-01-01 10:00,Sales,2024-03-01\n\
+         bo,{BCRYPT},,+447700900123,office@example.com,yes,Sales,\n\
+         cy,{BCRYPT},,+447700900123,office@example.com,yes,Sales,\n"
+    );
+    let reply = node.upload("users/import", file.clone()).await.expect(200);
+    let warned = |line: u64, words: &str| {
+        let mut warnings = reply.json["warnings"].as_array().unwrap().iter();
+        warnings.any(|it| it["line"] == line && it["detail"].as_str().unwrap().contains(words))
+    };
+    for (line, words) in [
+        (2, "the phone is"),
+        (2, "the email is"),
+        (2, "the email_verified is"),
+        (2, "another column"),
+        (4, "another user"),
+    ] {
+        assert!(warned(line, words), "{words}: {}", reply.text);
+    }
+    assert_eq!(created(reply), json!({"users": 3}));
+    let [bo, cy] = [user(&node, "bo").await, user(&node, "cy").await];
+    assert_eq!([&bo["phone"], &cy["phone"], &cy["email"]], [&json!("+447700900123"), &Value::Null, &Value::Null]);
+    assert_eq!(created(node.upload("users/import", file).await), json!({}));
+    expect_bad_rows(node.upload("users/import", "username,Mobile\ndi,n/a\n").await, &[(2, "phone number")]);
+    let unheaded = node.upload("permissions/import?dry_run=true", ",group,method\n1,a,read\nledger,b,read\n").await;
+    assert_eq!(unheaded.json["warnings"].as_array().unwrap().iter().map(|it| &it["line"]).collect::<Vec<_>>(), [3]);
 }
 
 #[tokio::test]

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::json;
-use signet_testkit::{Client, Database, Node, Output, temp_dir};
+use signet_testkit::{Client, Database, Fetch, Node, Output, temp_dir};
 
 use crate::support::{Permissions, builder, column, start};
 
@@ -160,4 +160,18 @@ async fn only_prune_deletes_and_only_within_the_files_sections() {
     said(apply(&node, dir.path(), "[providers]\n", &["--prune"]).await, 0);
     assert!(node.admin_get("/providers").await.items().is_empty());
     node.sign_in(&client, &ada).await;
+}
+
+#[tokio::test]
+async fn the_provider_of_an_admin_is_not_pruned_and_is_disabled_only_with_a_warning() {
+    let ((node, _), dir) = (start().await, temp_dir());
+    let token = node.admin_post("/providers", json!({"id": "hr", "kind": "scim"})).await.string("token");
+    let made =
+        node.request("POST", "/scim/v2/Users").bearer_auth(token).json(&json!({"userName": "boss"})).fetch().await;
+    let disabling = "[providers.hr]\nkind = \"scim\"\nstatus = \"disabled\"\n";
+    assert!(!said(apply(&node, dir.path(), disabling, &["--dry-run"]).await, 2).contains("an admin signs in"));
+    node.admin_patch(&format!("/users/{}", made.string("id")), json!({"role": "admin"})).await.expect(200);
+    assert!(said(apply(&node, dir.path(), disabling, &["--dry-run"]).await, 2).contains("an admin signs in"));
+    assert!(said(apply(&node, dir.path(), "[providers]\n", &["--prune"]).await, 0).contains("an admin signs in"));
+    node.admin_get("/providers/hr").await.expect(200);
 }

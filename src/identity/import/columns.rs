@@ -85,14 +85,24 @@ pub const LAYOUT: Layout<14> = Layout {
             "离职",
         ];
         const VAGUER: [&str; 5] = ["active", "enabled", "locked", "blocked", "status"];
-        const OF_OTHER_THINGS: [&str; 7] = ["last", "factor", "mfa", "2fa", "lockout", "marital", "password"];
+        const OF_OTHER_THINGS: [&str; 8] =
+            ["last", "factor", "mfa", "2fa", "lockout", "marital", "password", "directory"];
         let has = |words: &[&str]| words.iter().any(|word| heading.contains(word));
-        let is_settled = found.has("status") && !found.is_guessed("status");
+        let is_settled = is_exact(found, "status") && is_as_released(found);
         let has_any = ["status", "enabled", "disabled"].iter().any(|column| found.has(column));
         let may_tell = (!is_settled && has(&OF_LEAVERS)) || (!has_any && has(&VAGUER) && !has(&OF_OTHER_THINGS));
         may_tell.then(|| "may say who has left".into())
     },
 };
+
+fn is_exact(found: &Found, column: &str) -> bool {
+    found.has(column) && !found.is_guessed(column)
+}
+
+/// Whether the first releases took such a file. They passed over the columns that they didn't know.
+fn is_as_released(found: &Found) -> bool {
+    is_exact(found, "username") && is_exact(found, "password_hash")
+}
 
 /// Such as `1.23457E+11` or `1042.0`.
 fn was_taken_for_a_number(cell: &str) -> bool {
@@ -121,9 +131,10 @@ fn in_words(cell: &str) -> Option<UserStatus> {
     answers.into_iter().find(|(words, _)| is_among(cell, words)).map(|(_, status)| status)
 }
 
-/// Whoever one of the three calls disabled is so, unless the file has a `status` of exactly that name which says otherwise.
-fn status([status, enabled, disabled]: [&str; 3], found: &Found) -> Result<Option<UserStatus>> {
-    let mut said = Vec::new();
+/// Whoever one of the three calls disabled is so. Also says whether an exact `status` overruled a synonym that doesn't
+/// clearly agree: one of `enabled`, or in a file as released, either.
+fn status([status, enabled, disabled]: [&str; 3], found: &Found) -> Result<(Option<UserStatus>, bool)> {
+    let (mut said, mut is_doubted) = (Vec::new(), false);
     if !status.is_empty() {
         // One system's 0 is another's 1.
         let reason = "must be active or disabled; for a column of yes and no, give --column \"HEADING=enabled\" or \"HEADING=disabled\"";
@@ -132,18 +143,49 @@ fn status([status, enabled, disabled]: [&str; 3], found: &Found) -> Result<Optio
     let is_settled = !status.is_empty() && !found.is_guessed("status");
     for (column, cell, active_if) in [("enabled", enabled, true), ("disabled", disabled, false)] {
         // A cross marks the few who are disabled, but an empty `enabled` may mean either.
-        let needs_no_answer = cell.is_empty() && !(active_if && found.has(column) && status.is_empty());
-        if needs_no_answer || (is_settled && found.is_guessed(column)) {
+        if cell.is_empty() && !(active_if && found.has(column) && status.is_empty()) {
             continue;
         }
         let answer =
             yes_or_no(cell).map(|yes| if yes == active_if { UserStatus::Active } else { UserStatus::Disabled });
-        said.push(answer.or_else(|| in_words(cell)).ok_or_else(|| Error::invalid(column, "must be yes or no"))?);
+        let answer = answer.or_else(|| in_words(cell));
+        if is_settled && found.is_guessed(column) && (active_if || is_as_released(found)) {
+            is_doubted |= answer != Some(UserStatus::Active);
+        } else {
+            said.push(answer.ok_or_else(|| Error::invalid(column, "must be yes or no"))?);
+        }
     }
-    Ok(said.iter().copied().find(|status| *status == UserStatus::Disabled).or(said.first().copied()))
+    let status = said.iter().copied().find(|status| *status == UserStatus::Disabled).or(said.first().copied());
+    Ok((status, is_doubted && status == Some(UserStatus::Active)))
 }
 
-pub fn read(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<Row> {
+pub fn read(mut cells: [String; 14], found: &Found, region: Option<&str>) -> Result<Row> {
+    if !is_as_released(found) {
+        return read_all(cells, found, region);
+    }
+    // Leaving one of these out gives nobody access, so a cell that was passed over then is no reason to refuse now.
+    let is_spare = |column: &str| match column {
+        "email" | "phone" => found.is_guessed(column),
+        _ => ["email_verified", "name", "given_name", "family_name", "attributes"].contains(&column),
+    };
+    let mut notes = Vec::new();
+    loop {
+        let error = match read_all(cells.clone(), found, region) {
+            Ok(row) => return Ok(Row { is_as_released: true, notes: [notes, row.notes].concat(), ..row }),
+            Err(error) => error,
+        };
+        let Error::Invalid { field, reason } = &error else { return Err(error) };
+        let mut columns = LAYOUT.columns.iter().zip(&mut cells);
+        let Some((_, cell)) = columns.find(|(column, cell)| *column == field && is_spare(column) && !cell.is_empty())
+        else {
+            return Err(error);
+        };
+        cell.clear();
+        notes.push(format!("the {field} is passed over, as it {reason}"));
+    }
+}
+
+fn read_all(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<Row> {
     let [
         id,
         username,
@@ -170,6 +212,7 @@ pub fn read(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<
     let email_verified = (!verified.is_empty())
         .then(|| yes_or_no(&verified).ok_or_else(|| Error::invalid("email_verified", "must be yes or no")));
     let attributes = (!attributes.is_empty()).then(|| serde_json::from_str(&attributes));
+    let (status, is_doubted) = status([&state, &enabled, &disabled], found)?;
     let fields = UserFields {
         username: Some(if guessed.username { email.clone() } else { username }),
         email: Some(Some(email)),
@@ -179,7 +222,7 @@ pub fn read(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<
         given_name: Some(Some(given_name)),
         family_name: Some(Some(family_name)),
         attributes: Some(attributes.transpose().map_err(|_| Error::invalid("attributes", "must be a JSON object"))?),
-        status: status([&state, &enabled, &disabled], found)?,
+        status,
         ..Default::default()
     };
     // Django marks an account that has no password with `!` and 40 random characters, and `/etc/shadow` with `!` or `*`.
@@ -187,11 +230,9 @@ pub fn read(cells: [String; 14], found: &Found, region: Option<&str>) -> Result<
         (hash.starts_with('!') && matches!(hash.len(), 1 | 41)) || ["*", "!!", "!*"].contains(&hash.as_str());
     let (row, (groups, doubtful_groups)) =
         (Row::new(id, &fields, if has_none { "" } else { &hash }, region)?, groups::split(&groups)?);
-    let is_overruled = fields.status == Some(UserStatus::Active)
-        && (yes_or_no(&enabled) == Some(false) || yes_or_no(&disabled) == Some(true));
-    let note = is_overruled
-        .then_some("the user is active, as their status says, though another column says that they are not");
-    Ok(Row { groups, doubtful_groups, guessed, note, ..row })
+    let note = is_doubted
+        .then(|| "the user is active, as their status says, though another column may say that they are not".into());
+    Ok(Row { groups, doubtful_groups, guessed, notes: Vec::from_iter(note), ..row })
 }
 
 #[cfg(test)]

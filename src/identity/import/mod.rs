@@ -6,6 +6,7 @@ mod export;
 mod groups;
 mod imports;
 mod keycloak;
+mod repeats;
 mod review;
 mod row;
 mod service;

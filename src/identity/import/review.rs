@@ -4,13 +4,11 @@
 //! or it would put a stranger into that row's groups. What a stranger can register counts for nothing: anyone can
 //! claim a name and an email address together.
 
-use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
-use std::hash::{BuildHasher, RandomState};
 
 use signet_base::error::{Error, Result};
+use signet_base::seal::Seal;
 use signet_base::secret;
-use signet_model::spelling;
 use signet_model::users::{Role, User};
 use signet_sheets::{Options, Report};
 use signet_store::Store;
@@ -18,13 +16,13 @@ use signet_store::permissions::Kind;
 use signet_store::users::UserKey;
 
 use super::change;
+use super::repeats::{Holders, Seen};
 use super::row::{Fate, Guessed, Row};
+use crate::entry::TotpKey;
 
 pub struct Review {
     terms: Terms,
-    /// The line of each identifier so far, by its hash, to save memory. At worst a collision refuses a row once.
-    lines: foldhash::HashMap<u64, u64>,
-    hashing: RandomState,
+    seen: Seen,
 }
 
 pub struct Terms {
@@ -36,16 +34,19 @@ pub struct Terms {
     pub names_users: bool,
 }
 
-/// Existing users, by column and value.
-type Holders<'a> = HashMap<(&'static str, &'a str), &'a User>;
-
 impl Review {
     pub fn new(terms: Terms) -> Self {
-        Self { terms, lines: Default::default(), hashing: RandomState::new() }
+        Self { terms, seen: Seen::default() }
     }
 
     /// Returns the good rows, each with its id.
-    pub async fn batch(&mut self, store: &Store, rows: Vec<(u64, Row)>, report: &mut Report) -> Result<Vec<Row>> {
+    pub async fn batch(
+        &mut self,
+        store: &Store,
+        seal: &Seal,
+        rows: Vec<(u64, Row)>,
+        report: &mut Report,
+    ) -> Result<Vec<Row>> {
         let mut keys: Vec<_> = rows.iter().flat_map(|(_, row)| row.keys()).map(|(_, key, _)| key).collect();
         let spellings: Vec<_> = rows.iter().map(|(_, row)| row.other_email_keys()).collect();
         keys.extend(spellings.iter().flatten().map(|key| UserKey::Email(key)));
@@ -78,7 +79,9 @@ impl Review {
             let is_member = |user: &User, name: &String| {
                 known_groups.get(name).is_some_and(|id| memberships.contains(&(user.id.clone(), *id)))
             };
-            let judged = self.require_first(&row).and_then(|()| {
+            self.seen.spare_shared(&mut row, &holders);
+            let key = row.totp.as_deref().and_then(TotpKey::imported);
+            let judged = self.seen.require_first(&row).and_then(|()| {
                 if !self.terms.options.literal
                     && row.doubtful_groups.iter().any(|name| !known_groups.contains_key(name))
                 {
@@ -88,7 +91,15 @@ impl Review {
                 self.judge(&mut row, &holders, is_member, report)
             });
             match judged {
-                Ok(true) => good.push(row),
+                Ok(true) => {
+                    // The judging has taken the key from a row whose user has factors here.
+                    if let Some(key) = key.filter(|_| row.totp.is_none())
+                        && !store.factors(&row.id).await?.iter().any(|held| key.is_in(held, seal))
+                    {
+                        report.warn(line, keeps_other_factors(&row.username));
+                    }
+                    good.push(row);
+                }
                 Ok(false) => {}
                 Err(error) if self.terms.names_users => report.refuse(line, of_user(&row.username, &error)),
                 Err(error) => report.refuse(line, error),
@@ -106,7 +117,7 @@ impl Review {
         report: &mut Report,
     ) -> Result<bool> {
         let Options { update, invite, .. } = self.terms.options;
-        row.note.take().into_iter().for_each(|note| report.warn(row.line, note));
+        row.notes.drain(..).for_each(|note| report.warn(row.line, note));
         let Some((user, doubt)) = self.same_user(row, holders) else {
             let Some((column, user)) = other_holder(row, "", holders) else {
                 if row.password_hash.is_empty() && !(invite && row.can_be_invited()) {
@@ -177,24 +188,6 @@ impl Review {
         Ok(true)
     }
 
-    fn require_first(&mut self, row: &Row) -> Result<()> {
-        let mut outcome = Ok(());
-        for (column, _, value) in row.keys() {
-            let hash = match column {
-                "email" => self.hashing.hash_one((column, spelling::canonical_email(value))),
-                _ => self.hashing.hash_one((column, value)),
-            };
-            match self.lines.entry(hash) {
-                Entry::Occupied(first) => {
-                    outcome =
-                        outcome.and(Err(Error::invalid(column, format!("is the same as on line {}", first.get()))))
-                }
-                Entry::Vacant(place) => drop(place.insert(row.line)),
-            }
-        }
-        outcome
-    }
-
     /// The existing user whom the row describes, and why it may be someone else, if that is so.
     fn same_user<'a>(&self, row: &Row, holders: &Holders<'a>) -> Option<(&'a User, Option<Error>)> {
         let holder = |column, value: Option<&str>| holders.get(&(column, value?)).copied();
@@ -247,6 +240,13 @@ impl<'a> Identifiers<'a> {
 fn other_holder<'a>(row: &Row, own_id: &str, holders: &Holders<'a>) -> Option<(&'static str, &'a User)> {
     row.keys()
         .find_map(|(column, _, value)| Some((column, *holders.get(&(column, value)).filter(|user| user.id != own_id)?)))
+}
+
+fn keeps_other_factors(username: &str) -> String {
+    format!(
+        "{username:.130?} keeps the second factors that they have here, and the file's key for one-time codes is another; if \
+         the old one was lost, run `signet user reset-factors` and import again with --update"
+    )
 }
 
 fn taken(column: &str, user: &User) -> Error {

@@ -32,9 +32,12 @@ pub struct Row {
     /// Those of the groups that may be several, with the wrong separator.
     #[serde(skip)]
     pub doubtful_groups: Vec<String>,
-    /// A warning for its line.
+    /// Warnings for its line.
     #[serde(skip)]
-    pub note: Option<&'static str>,
+    pub notes: Vec<String>,
+    /// Whether its file has the header that the first releases took, and so may not be refused for what they passed over.
+    #[serde(skip)]
+    pub is_as_released: bool,
     pub guessed: Guessed,
     pub fate: Fate,
     pub line: u64,

@@ -73,7 +73,7 @@ impl Job<'_> {
         let groups = groups.unwrap_or_default();
         plan_groups(&mut plan, &mut store.reader(), groups).await?;
         while let Some(batch) = rows.next(&mut report).await? {
-            let batch = review.batch(store, batch, &mut report).await?;
+            let batch = review.batch(store, &control.current().seal, batch, &mut report).await?;
             batch.iter().for_each(|row| tally.add(row));
             report.invited += batch.iter().filter(|row| options.invite && row.can_be_invited()).count() as u64;
             plan_members(&mut plan, &mut store.reader(), &batch).await?;
@@ -254,7 +254,7 @@ fn factor(row: &Row, seal: &Seal, now: Time) -> Option<Result<Factor>> {
 }
 
 pub fn cut_short(doing: &str, error: &Error) -> Error {
-    Error::conflict(format!("the new users were added, but then the import failed ({error}) while {doing}"))
+    Error::Unfinished(format!("the new users were added, but then the import failed ({error}) while {doing}"))
 }
 
 async fn plan_groups(plan: &mut Plan, reader: &mut Reader<'_>, groups: &[String]) -> Result<()> {

@@ -34,7 +34,14 @@ pub async fn plan(
     for (id, given) in tables.iter().flatten() {
         let before = present.iter().map(|info| &info.provider).find(|provider| provider.id() == *id);
         let planned = plan_one(providers, id, given, before, &sources, plan);
-        kept.extend(plan.check(&["providers", id], planned));
+        let after = plan.check(&["providers", id], planned);
+        let disables = before
+            .zip(after.as_ref())
+            .is_some_and(|(before, after)| before.is_active() && after.status != before.spec.status);
+        if disables && store.has_an_admin(id).await? {
+            plan.outcome.warnings.push(format!("the provider {id} is disabled, though an admin signs in through it"));
+        }
+        kept.extend(after);
     }
     for provider in present.iter().map(|info| &info.provider) {
         let (id, what) = (provider.id(), format!("provider {}", provider.id()));

@@ -69,7 +69,7 @@ impl Factors {
     ) -> Result<Option<Enrolment>> {
         let Some(step) = key.step_of(&proof::plain(typed), actor.now) else { return Ok(None) };
         // A page that is reloaded sends its form again.
-        let is_this_key = |held: &Factor| TotpKey::of(held, seal).is_ok_and(|held| held.text() == key.text());
+        let is_this_key = |held: &Factor| key.is_in(held, seal);
         if self.held(person.user()).await?.iter().any(is_this_key) {
             return Ok(Some(Enrolment { person: person.clone(), recovery_codes: Vec::new() }));
         }

@@ -64,6 +64,10 @@ impl TotpKey {
         Ok(Factor::new(secret::new_id(), user_id, FactorKind::Totp, seal.close(user_id, &self.0)?, step, now))
     }
 
+    pub(crate) fn is_in(&self, factor: &Factor, seal: &Seal) -> bool {
+        factor.kind == FactorKind::Totp && Self::of(factor, seal).is_ok_and(|held| held.text() == self.text())
+    }
+
     pub(super) fn of(factor: &Factor, seal: &Seal) -> Result<Self> {
         Ok(Self(seal.open(&factor.user_id, &factor.material)?.into()))
     }

@@ -2,12 +2,13 @@
 
 use secrecy::SecretString;
 use serde_json::{Value, json};
+use signet_base::clock::Time;
 use signet_model::clients::ClientSpec;
 use signet_model::fields::Fields;
 use signet_model::values;
 use url::Url;
 
-use super::file::{has_any, is_built_in, items, text, texts};
+use super::file::{has_any, is_built_in, is_placeholder, items, text, texts};
 use super::losses::{self, Losses};
 
 /// Those that every realm has.
@@ -21,15 +22,23 @@ pub struct Wanted {
     pub secret: Option<SecretString>,
 }
 
-pub fn read(realm: &Value, losses: &mut Losses) -> Vec<Wanted> {
+impl Wanted {
+    pub fn drop_service_account(&mut self) {
+        if let Some(Value::Array(grants)) = self.fields.get_mut("grants") {
+            grants.retain(|grant| grant != "client_credentials");
+        }
+    }
+}
+
+pub fn read(realm: &Value, now: Time, losses: &mut Losses) -> Vec<Wanted> {
     let own = items(&realm["clients"]).filter(|client| !is_built_in(text(&client["clientId"])));
-    let mut wanted: Vec<_> = own.filter_map(|client| one(client, losses)).collect();
+    let mut wanted: Vec<_> = own.filter_map(|client| one(client, now, losses)).collect();
     wanted.sort_by(|a, b| a.id.cmp(&b.id));
     wanted.dedup_by(|a, b| a.id == b.id);
     wanted
 }
 
-fn one(client: &Value, losses: &mut Losses) -> Option<Wanted> {
+fn one(client: &Value, now: Time, losses: &mut Losses) -> Option<Wanted> {
     let (id, is_public) = (text(&client["clientId"]), client["publicClient"] == true);
     let attribute = |name: &str| text(&client["attributes"][name]);
     let keys_at = Some(attribute("jwks.url")).filter(|_| attribute("use.jwks.url") == "true");
@@ -47,13 +56,15 @@ fn one(client: &Value, losses: &mut Losses) -> Option<Wanted> {
     let mut after_sign_out = addresses(client, listed.clone().filter(|uri| *uri != "+"), losses);
     after_sign_out.extend(redirects.iter().filter(|_| listed.clone().any(|uri| uri == "+")).cloned());
     // Such a flow is how Keycloak keeps people out of one application.
-    let has_own_flow = has_any(&client["authenticationFlowBindingOverrides"]);
+    let has_own_flow = has_any(&client["authenticationFlowBindingOverrides"])
+        || ["minimum.acr.value", "default.acr.values"].iter().any(|name| !attribute(name).is_empty());
+    let sees_all_roles = client["fullScopeAllowed"] != false;
     let fields = json!({
         "id": id,
         "name": Some(text(&client["name"])).filter(|name| !name.starts_with("${")).unwrap_or_default(),
         "public": is_public,
         "grants": grants(client),
-        "scopes": ["openid", "profile", "email", "phone", "groups"],
+        "scopes": Vec::from_iter(["openid", "profile", "email", "phone"].into_iter().chain(sees_all_roles.then_some("groups"))),
         "consent": client["consentRequired"] == true,
         "allowed_origins": origins(client, losses),
         "redirect_uris": redirects,
@@ -69,11 +80,16 @@ fn one(client: &Value, losses: &mut Losses) -> Option<Wanted> {
     let spec =
         ClientSpec::new(&fields).map_err(|error| losses.note(losses::BAD_CLIENT, &format!("{id}: {error}"))).ok()?;
 
+    let expiry = attribute("client.secret.expiration.time").parse::<Time>().ok().filter(|time| *time > 0);
     let secret = Some(text(&client["secret"]))
-        .filter(|secret| spec.has_secret() && !secret.trim_matches('*').is_empty() && !secret.starts_with("${"));
+        .filter(|secret| spec.has_secret() && !secret.trim_matches('*').is_empty() && !is_placeholder(secret))
+        .filter(|_| expiry.is_none_or(|time| time > now));
     losses.note_if(spec.has_secret() && secret.is_none(), losses::NO_SECRET, id);
     losses.note_if(secret.is_some_and(|secret| secret.len() < SHORTEST_SAFE_SECRET), losses::WEAK_SECRET, id);
     losses.note_if(has_own_flow, losses::OWN_FLOW, id);
+    losses.note_if(!sees_all_roles, losses::LIMITED_ROLES, id);
+    let bindings = ["dpop.bound.access.tokens", "tls.client.certificate.bound.access.tokens"];
+    losses.note_if(bindings.iter().any(|name| attribute(name) == "true"), losses::BOUND_TOKENS, id);
     losses.note_if(client["implicitFlowEnabled"] == true, losses::IMPLICIT, id);
     losses.note_if(client["authorizationServicesEnabled"] == true, losses::AUTHORIZATION, id);
     // Keycloak adds those of session notes to every client that has a service account.

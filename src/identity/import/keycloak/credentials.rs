@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use serde_json::Value;
 
-use super::file::text;
+use super::file::{is_placeholder, text};
 use crate::entry::TotpKey;
 
 /// The secret part, and the part that says how it was made.
@@ -20,7 +20,7 @@ fn bytes(value: &Value) -> Option<Vec<u8>> {
 pub fn password_hash(credential: &Value) -> Option<String> {
     // A realm that was written by hand.
     if let Some(clear) = credential["value"].as_str().filter(|clear| !clear.is_empty()) {
-        return Some(signet_passwords::of_clear(clear));
+        return (!is_placeholder(clear)).then(|| signet_passwords::of_clear(clear));
     }
     let [secret, how] = parts(credential);
     // Before version 8, it was all in the credential itself.

@@ -177,6 +177,11 @@ pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
+/// Whether Keycloak would fill it in from a variable. As it stands, it is known to whoever has seen the file.
+pub fn is_placeholder(text: &str) -> bool {
+    text.split_once("${").is_some_and(|(_, rest)| rest.contains('}'))
+}
+
 /// Whether it is a list or an object with anything in it, or in one of its own.
 pub fn has_any(value: &Value) -> bool {
     match value {

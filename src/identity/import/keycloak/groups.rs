@@ -30,7 +30,10 @@ impl Groups {
             inherited.extend(texts(&group["realmRoles"]).map(String::from));
             losses.note_if(has_any(&group["attributes"]), losses::GROUP_ATTRIBUTE, &path);
             waiting.extend(items(&group["subGroups"]).map(|below| (below, path.clone(), inherited.clone())));
-            groups.insert(checked(path.trim_start_matches('/'))?, inherited);
+            // A name may hold a slash. Merged, each would give its members what the other is for.
+            if groups.insert(checked(path.trim_start_matches('/'))?, inherited).is_some() {
+                return Err(Error::invalid("file", format!("has two groups with the path {path:.80?}; rename one")));
+            }
         }
         for role in items(&realm["roles"]["realm"]) {
             let name = text(&role["name"]);

@@ -20,9 +20,12 @@ losses! {
     CLIENT_EXISTS: "Clients whose id is already taken here", "They stay as they are. To import one anew, delete it first";
     BAD_CLIENT: "Clients that Signet can't take as they are", "Add each with signet client add";
     CLIENT_PROOF: "Clients that prove themselves without a plain secret", "Add each with --jwks or --jwks-uri for private_key_jwt";
-    NO_SECRET: "Secrets that the export hides or lacks", "Export with kc.sh, not from the admin console; or get a new one: signet client secret ID";
+    NO_SECRET: "Secrets that the export hides or lacks, or that have expired", "Export with kc.sh, not from the admin console; or get a new one: signet client secret ID";
     WEAK_SECRET: "Secrets that are short enough to guess", "They work, but replace them: signet client secret ID";
-    OWN_FLOW: "Clients with a sign-in flow of their own, which are imported blocked", "Set allowed_groups or require_mfa to match, then: signet client set ID --status active";
+    OWN_FLOW: "Clients with a sign-in flow or a level of authentication of their own, which are imported blocked", "Set allowed_groups or require_mfa to match, then: signet client set ID --status active";
+    BOUND_TOKENS: "Tokens bound to a key, by DPoP or a client certificate", "Signet's are bearer tokens; bind_ip binds them to an IP address";
+    LIMITED_ROLES: "Clients that see only some roles, which don't get the scope groups", "If one may see all its users' groups: signet client set ID --scopes …";
+    NO_SERVICE: "Service accounts that are disabled", "Their clients lack the grant client_credentials";
     IMPLICIT: "The implicit flow", "Switch the application to the code flow with PKCE";
     AUTHORIZATION: "Authorization services", "Write the policies as rules: signet permission grant";
     CLIENT_ROLE: "Client roles", "Make a group for each that you need, and add its members";
@@ -35,10 +38,13 @@ losses! {
     FEDERATION: "User federation", "Add the directory with signet provider add";
     FEDERATED_USER: "Users who come from a directory", "They arrive with its first sync, under new ids";
     RENAMED_USER: "User names that are another address than the user's own", "These users sign in with their email address";
-    HASH: "Passwords with a hash that Signet can't check", "These users have none: signet user invite NAME";
+    PHONE_USER: "User names that are phone numbers", "These users are called tel-NUMBER, and sign in with the number as before";
+    HASH: "Passwords that are a ${placeholder}, or have a hash that Signet can't check", "These users have none: signet user invite NAME";
     FACTOR: "Second factors that can't be carried over", "So that a password alone lets nobody in, they are added without one: signet user invite NAME. One who was here already keeps theirs";
     SPARE_FACTOR: "Passkeys, recovery codes and further apps for one-time codes", "The users add them again on their account page";
     ACTION: "Required actions, such as changing a temporary password", "Nobody is asked. Use require_mfa, require_verified_email or signet user reset-link";
+    DEMANDED_FACTOR: "A second factor that the realm demands of everyone", "A password alone lets people in until you run: signet setting set require_mfa everyone";
+    DISABLED_REALM: "That the realm is disabled", "Its users can sign in here at once";
     SETTING: "Settings of the realm", "Set their like with signet setting set, and mail with the node's smtp_url";
     FLOW: "Sign-in flows of your own", "Their rules don't apply. See require_mfa and allowed_groups";
 }
@@ -73,6 +79,19 @@ impl Losses {
         let flows =
             items(&realm["authenticationFlows"]).filter(|flow| flow["builtIn"] == false && flow["topLevel"] == true);
         flows.for_each(|flow| self.note(FLOW, text(&flow["alias"])));
+        for flow in items(&realm["authenticationFlows"]).filter(|flow| demands_a_factor(realm, flow)) {
+            self.note(DEMANDED_FACTOR, text(&flow["alias"]));
+        }
+        for action in items(&realm["requiredActions"]).filter(|it| it["defaultAction"] == true && it["enabled"] == true)
+        {
+            let name = text(&action["alias"]);
+            self.note(
+                if ["CONFIGURE_TOTP", "webauthn-register"].contains(&name) { DEMANDED_FACTOR } else { ACTION },
+                name,
+            );
+        }
+        self.note_if(realm["enabled"] == false, DISABLED_REALM, text(&realm["realm"]));
+        items(&realm["federatedUsers"]).for_each(|user| self.note(FEDERATED_USER, text(&user["id"])));
         for (client, roles) in realm["roles"]["client"].as_object().into_iter().flatten() {
             let own = items(roles).filter(|_| !is_built_in(client));
             own.for_each(|role| self.note(CLIENT_ROLE, &format!("{client}: {}", text(&role["name"]))));
@@ -87,4 +106,14 @@ impl Losses {
             self.note_if(realm[name].is_number(), SETTING, &format!("{name} {}", realm[name]));
         }
     }
+}
+
+/// Whether the flow asks for a second factor, and is not one that runs only for those who have one.
+fn demands_a_factor(realm: &Value, flow: &Value) -> bool {
+    const FACTORS: [&str; 3] = ["auth-otp-form", "direct-grant-validate-otp", "webauthn-authenticator"];
+    let always_runs = |step: &Value| ["REQUIRED", "ALTERNATIVE"].contains(&text(&step["requirement"]));
+    let mut steps = items(&realm["authenticationFlows"]).flat_map(|flow| items(&flow["authenticationExecutions"]));
+    items(&flow["authenticationExecutions"])
+        .any(|step| FACTORS.contains(&text(&step["authenticator"])) && always_runs(step))
+        && steps.all(|step| step["flowAlias"] != flow["alias"] || always_runs(step))
 }

@@ -9,6 +9,7 @@ mod groups;
 mod losses;
 mod users;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -28,7 +29,7 @@ pub async fn import(job: &Job<'_>, upload: &Upload) -> Result<Report> {
     let mut losses = Losses::default();
     losses.of_realm(&realm);
     let groups = Groups::of(&realm, &mut losses)?;
-    let mut wanted = clients::read(&realm, &mut losses);
+    let mut wanted = clients::read(&realm, job.actor.now, &mut losses);
     wanted.retain(|client| {
         let is_taken = clients.get(&client.id).is_ok();
         losses.note_if(is_taken, losses::CLIENT_EXISTS, &client.id);
@@ -36,15 +37,21 @@ pub async fn import(job: &Job<'_>, upload: &Upload) -> Result<Report> {
     });
 
     let (names, region, losses) = (groups.names(), job.imports.control.phone_region(), Arc::new(Mutex::new(losses)));
-    let noted = losses.clone();
+    let stopped_services = Arc::<Mutex<HashSet<String>>>::default();
+    let (noted, stopped) = (losses.clone(), stopped_services.clone());
     let rows = Rows::made_by(move |sink| {
         let mut each = |line, user| {
+            stopped.lock().extend(users::stopped_service(&user).map(String::from));
             let row = users::read(user, &groups, region.as_deref(), &mut noted.lock());
             row.transpose().is_none_or(|row| sink.push(line, row))
         };
         file::read(second, Some(&mut each)).map(|_| Vec::new())
     });
     let mut report = job.run(rows, Some(&names)).await?;
+    for client in wanted.iter_mut().filter(|client| stopped_services.lock().contains(&client.id)) {
+        client.drop_service_account();
+        losses.lock().note(losses::NO_SERVICE, &client.id);
+    }
     report.created.clients = wanted.len();
     report.left_out = std::mem::take(&mut losses.lock().0);
     for client in wanted.into_iter().filter(|_| report.calls_for_writing()) {

@@ -3,6 +3,7 @@
 use serde_json::Value;
 use signet_base::error::Result;
 use signet_model::fields::Fields;
+use signet_model::identifier;
 use signet_model::users::{UserFields, UserStatus};
 
 use super::credentials;
@@ -11,6 +12,11 @@ use super::groups::{self, Groups};
 use super::losses::{self, Losses};
 use crate::import::review::of_user;
 use crate::import::row::Row;
+
+/// The id of the client, if this is its service account and is disabled.
+pub fn stopped_service(user: &Value) -> Option<&str> {
+    user["serviceAccountClientId"].as_str().filter(|_| user["enabled"] != true)
+}
 
 /// `None` for one who is not imported.
 pub fn read(user: Value, groups: &Groups, region: Option<&str>, losses: &mut Losses) -> Result<Option<Row>> {
@@ -36,9 +42,17 @@ pub fn read(user: Value, groups: &Groups, region: Option<&str>, losses: &mut Los
     let (has_email, is_address) = (!text(&user["email"]).is_empty(), name.contains('@'));
     let email = if is_address && !has_email { name } else { text(&user["email"]) };
     losses.note_if(is_address && !name.eq_ignore_ascii_case(email), losses::RENAMED_USER, name);
+    // And none may be a phone number, which is something to sign in with of its own.
+    let phone = identifier::phone(name, region).ok();
+    losses.note_if(phone.is_some(), losses::PHONE_USER, name);
+    let username = match &phone {
+        Some(number) => format!("tel-{}", number.trim_start_matches('+')),
+        None => if is_address { email } else { name }.into(),
+    };
     let given = |field: &str| Some(user[field].as_str().map(String::from));
     let fields = UserFields {
-        username: Some(if is_address { email } else { name }.into()),
+        username: Some(username),
+        phone: Some(phone),
         email: Some(Some(email.into())),
         email_verified: Some(has_email && user["emailVerified"] == true),
         given_name: given("firstName"),
