@@ -239,8 +239,11 @@ impl Plan {
     pub async fn write(&self, import: &mut Import, progress: &Progress) -> Result<&Touched> {
         let first = import.allocate(self.ids_needed).await?;
         let real = |id: i64| if id < 0 { first - id - 1 } else { id };
-        for chunk in self.new.chunks(ROWS_AT_ONCE) {
-            let additions = chunk.iter().map(|new| match *new {
+        // Memberships go last, in the order of their indexes, so that each page of those is visited once.
+        let mut ordered = Vec::from_iter(&self.new);
+        ordered.sort_by_key(|new| if let New::Member { user, .. } = new { Some(user.as_str()) } else { None });
+        for chunk in ordered.chunks(ROWS_AT_ONCE) {
+            let additions = chunk.iter().map(|new| match **new {
                 New::Named { kind, id, ref name } => {
                     Addition::Named { kind, id: real(id), name, search: searchable([&**name]) }
                 }

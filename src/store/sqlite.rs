@@ -30,6 +30,8 @@ pub async fn open(url: &str) -> Result<Database> {
         // What has been acknowledged must survive a power cut.
         .synchronous(SqliteSynchronous::Full)
         .busy_timeout(Duration::from_secs(4))
+        // Or the log would stay as large as the largest import made it.
+        .pragma("journal_size_limit", (64 << 20).to_string())
         // As on the other two.
         .pragma("case_sensitive_like", "ON")
         .disable_statement_logging();
