@@ -16,11 +16,13 @@ use signet_model::settings::Settings;
 use signet_permissions::graph::{Graph, Kind};
 use signet_permissions::name;
 use signet_providers::Providers;
+use signet_store::Store;
 
 use crate::clients::Clients;
 
 #[derive(Constructor)]
 pub struct Groups {
+    store: Store,
     mirror: Arc<Mirror>,
     deployment: Arc<Deployment>,
     clients: Arc<Clients>,
@@ -45,30 +47,27 @@ impl fmt::Display for Lister {
 }
 
 /// What a rename does to a list of groups.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Step {
     Widen,
     Finish,
-    /// While another request may yet give the group the new name. It leaves alone a list that this has finished.
     Undo,
-    /// Once the new name can no longer become this group's.
-    GiveUp,
 }
 
 impl Step {
     fn apply(self, listed: &[String], from: &str, to: &str) -> Vec<String> {
         let (mut groups, has) = (listed.to_vec(), |name: &str| listed.iter().any(|group| group == name));
-        match self {
-            Self::Widen | Self::Finish if has(from) => {
-                groups.extend((!has(to)).then(|| to.into()));
-                groups.retain(|group| self == Self::Widen || group != from);
-            }
-            Self::Undo if has(from) => groups.retain(|group| group != to),
-            // An empty list would admit everyone.
-            Self::GiveUp if listed.iter().any(|group| group != to) => groups.retain(|group| group != to),
-            _ => {}
+        // An admin may have taken the group out meanwhile.
+        if has(from) && !has(to) {
+            groups.push(to.into());
         }
-        groups
+        match self {
+            Self::Widen => {}
+            Self::Finish => groups.retain(|group| group != from),
+            Self::Undo => groups.retain(|group| group != to),
+        }
+        // An empty list would admit everyone.
+        if groups.is_empty() { listed.into() } else { groups }
     }
 }
 
@@ -77,11 +76,19 @@ impl Groups {
     /// the graph has changed, and a name that no group has admits nobody.
     pub async fn rename(&self, actor: &Actor, from: &str, to: &str) -> Result<String> {
         let (from, to) = (&*name::composed(from), name::read("name", to)?);
-        let id = self.graph.id(Kind::Group, from).await?;
-        match self.id_of(&to).await? {
+        // Two at once could each take out of a list the name that the other has put in.
+        let renamed = self.store.in_turn("rename a group", self.rename_alone(actor, from, to)).await?;
+        renamed.ok_or_else(|| Error::conflict("another group is being renamed; try again soon"))?
+    }
+
+    async fn rename_alone(&self, actor: &Actor, from: &str, to: String) -> Result<String> {
+        self.mirror.sync().await?;
+        self.graph.id(Kind::Group, from).await?;
+        match self.graph.id(Kind::Group, &to).await {
             _ if from == to => return Ok(to),
-            Some(_) => return Err(Error::taken("name")),
-            None => {}
+            Ok(_) => return Err(Error::taken("name")),
+            Err(Error::NotFound(_)) => {}
+            Err(error) => return Err(error),
         }
         for name in [from, &to] {
             self.require_no_provider(name).await?;
@@ -101,29 +108,15 @@ impl Groups {
             self.graph.rename_group(actor, from, &to).await
         };
         if let Err(error) = renamed.await {
-            let step = match (self.id_of(from).await? == Some(id), self.id_of(&to).await?) {
-                // Another request has given it the same name.
-                (_, Some(holder)) if holder == id => Step::Finish,
-                // The graph may yet change, so both names stay.
-                _ if matches!(error, Error::Unavailable(_) | Error::Internal(_)) => return Err(error),
-                (true, None) => Step::Undo,
-                _ => Step::GiveUp,
-            };
-            if step != Step::Finish {
-                self.take_everywhere(step, actor, widened, from, &to).await;
-                return Err(error);
+            // After these the graph may have changed or not, so both names stay.
+            if !matches!(error, Error::Unavailable(_) | Error::Internal(_)) {
+                self.take_everywhere(Step::Undo, actor, widened, from, &to).await;
             }
+            return Err(error);
         }
         match self.take_everywhere(Step::Finish, actor, listers.iter().collect(), from, &to).await.join(", ") {
             left if left.is_empty() => Ok(to),
             left => Err(Error::Unfinished(format!("the group was renamed, but take its old name out of {left}"))),
-        }
-    }
-
-    async fn id_of(&self, group: &str) -> Result<Option<i64>> {
-        match self.graph.id(Kind::Group, group).await {
-            Err(Error::NotFound(_)) => Ok(None),
-            found => found.map(Some),
         }
     }
 
@@ -172,7 +165,6 @@ impl Groups {
 
     /// Starts again if someone else changes the list meanwhile, so that their change is not undone.
     async fn take(&self, step: Step, actor: &Actor, lister: &Lister, from: &str, to: &str) -> Result<()> {
-        self.mirror.sync().await?;
         loop {
             let listed = self.listed_by(lister);
             let groups = step.apply(&listed, from, to);
@@ -214,16 +206,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_steps_of_two_renames_in_any_order_end_with_the_new_name() {
-        let after = |steps: &[Step]| {
-            let listed = vec!["old".to_owned(), "other".to_owned()];
-            steps.iter().fold(listed, |listed, step| step.apply(&listed, "old", "new"))
-        };
-        use Step::{Finish, Undo, Widen};
-        for steps in [[Widen, Widen, Undo, Finish], [Widen, Widen, Finish, Undo], [Widen, Finish, Widen, Undo]] {
-            assert_eq!(after(&steps), ["other", "new"]);
+    fn no_step_empties_a_list_or_brings_back_a_group_that_was_taken_out() {
+        for (step, listed, after) in [
+            (Step::Widen, "old x", "old x new"),
+            (Step::Widen, "x", "x"),
+            (Step::Finish, "old x new", "x new"),
+            (Step::Finish, "old", "new"),
+            (Step::Undo, "old new", "old"),
+            (Step::Undo, "new", "new"),
+        ] {
+            assert_eq!(step.apply(&Vec::from_iter(listed.split(' ').map(String::from)), "old", "new").join(" "), after);
         }
-        assert_eq!(after(&[Widen, Undo]), ["old", "other"]);
-        assert_eq!(Step::GiveUp.apply(&["new".into()], "old", "new"), ["new"]);
     }
 }

@@ -39,6 +39,7 @@ mod setup;
 pub mod shard_runs;
 mod sqlite;
 pub mod steps;
+mod turns;
 pub mod users;
 
 use std::sync::Arc;

@@ -220,3 +220,15 @@ async fn renames_at_once_shut_nobody_out() {
         site.verify(&tokens.access).await.expect(200);
     }
 }
+
+#[tokio::test]
+async fn of_two_groups_that_race_for_one_name_both_stay_allowed() {
+    let site = Site::start().await;
+    for line in ["group add a", "group add b", "client set app --allowed-groups a,b"] {
+        said(&site, line).await;
+    }
+    join_all(["/groups/a", "/groups/b"].map(|path| site.admin_patch(path, json!({"name": "c"})))).await;
+    let groups = Vec::from_iter(site.admin_get("/groups").await.items().into_iter().map(|group| group["name"].clone()));
+    assert_eq!(groups[1], "c");
+    assert_eq!(site.admin_get("/clients/app").await.json["allowed_groups"], json!(groups));
+}

@@ -109,7 +109,7 @@ impl Parts {
                 has_mail,
             }),
             setup: make!(Setup: store, mirror, deployment, clients, providers, graph),
-            groups: make!(Groups: mirror, deployment, clients, providers, graph),
+            groups: make!(Groups: store, mirror, deployment, clients, providers, graph),
             consents: make!(Consents: store, mirror, restrictions, reviews),
             authenticator: make!(Authenticator: store, mirror, restrictions, throttle, directory, assertions, failures),
             grants: make!(Grants: store, mirror, mint, sessions, entrance, factors, verifier),

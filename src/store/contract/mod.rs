@@ -7,6 +7,7 @@ mod factors;
 mod permissions;
 mod restrictions;
 mod steps;
+mod turns;
 
 use futures_util::future::join_all;
 use signet_base::secret;
@@ -36,6 +37,7 @@ async fn keeps_the_contract(database: Database) {
     factors::run(store).await;
     permissions::run(store).await;
     steps::run(store).await;
+    turns::run(store).await;
 
     store.db.execute("INSERT INTO signet_migrations VALUES (900, 1)", &[]).await.unwrap();
     assert!(Store::open(&url, 2).await.is_ok(), "a newer schema that older code can use stops nothing");

@@ -63,6 +63,7 @@ why-other-hint = is not the client that id_token_hint was issued to
 why-cut-short = was cut short, or is not multipart/form-data
 why-last-admin = this is the last active admin; make another user an admin first
 why-old-name-left = the group was renamed, but take its old name out of { $a }
+why-other-rename = another group is being renamed; try again soon
 why-given-group = this group comes from the provider { $a }; change it there
 why-listed-name = { $a } lists the new name, and would admit this group; take it out there first
 why-given-member = this membership comes from the provider { $a }; change it there

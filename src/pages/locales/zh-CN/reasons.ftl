@@ -61,6 +61,7 @@ why-other-hint = 不是 id_token_hint 所属的客户端
 why-cut-short = 不完整，或不是 multipart/form-data 格式
 why-last-admin = 这是最后一位可用的管理员，请先将其他用户设为管理员
 why-old-name-left = 用户组已重命名，但请从 { $a } 中移除其旧名称
+why-other-rename = 另一个用户组正在重命名，请稍后重试
 why-given-group = 此用户组来自身份提供方 { $a }，请在那里修改
 why-listed-name = { $a } 已列出这个新名称，重命名后该用户组将获准进入，请先在那里将其移除
 why-given-member = 此成员关系来自身份提供方 { $a }，请在那里修改
