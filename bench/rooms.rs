@@ -85,7 +85,7 @@ impl Bench {
             node.verify(&token).await.expect(200);
         }
         // So that revocations fall at every point of the rooms' catch-up cycle.
-        sleep(Duration::from_millis(fastrand::u64(..200))).await;
+        sleep(Duration::from_millis(fastrand::u64(..500))).await;
         self.node_in(home).revoke(&self.client, &token).await.expect(200);
         let answered = Instant::now();
         join_all(self.others(home).map(async |node| {

@@ -20,7 +20,7 @@ use super::reading::{FRESH, Horizon};
 use super::roster::{Place, Roster};
 
 /// Other rooms' revocations arrive this much later at most, and each node pays a query for it.
-const PERIOD: Duration = Duration::from_millis(200);
+const PERIOD: Duration = Duration::from_millis(250);
 const LEAVING_DEADLINE: Duration = Duration::from_secs(1);
 
 /// How a node takes part in its room.
