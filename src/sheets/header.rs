@@ -24,30 +24,37 @@ pub struct Layout<const N: usize> {
 /// The columns that a file has.
 #[derive(Clone, Default)]
 pub struct Found {
-    /// Each with its heading, if that was only a synonym.
-    columns: Vec<(&'static str, Option<String>)>,
+    /// Each with its heading.
+    columns: Vec<(&'static str, Sureness, String)>,
 }
 
 impl Found {
     pub fn has(&self, column: &str) -> bool {
-        self.columns.iter().any(|(own, _)| *own == column)
+        self.columns.iter().any(|(own, ..)| *own == column)
     }
 
     pub fn is_guessed(&self, column: &str) -> bool {
-        self.synonym(column).is_some()
+        self.heading(column, Sureness::Synonym).is_some()
     }
 
-    fn synonym(&self, column: &str) -> Option<&str> {
-        self.columns.iter().find(|(own, _)| *own == column)?.1.as_deref()
+    /// Whether the file itself calls it so.
+    pub fn is_exact(&self, column: &str) -> bool {
+        self.heading(column, Sureness::Exact).is_some()
+    }
+
+    fn heading(&self, column: &str, sureness: Sureness) -> Option<&str> {
+        Some(&self.columns.iter().find(|(own, how, _)| (*own, *how) == (column, sureness))?.2)
     }
 
     /// The guess may be what is wrong, so a fault in such a column names its heading.
     pub(crate) fn explain(&self, error: Error) -> Error {
         match error {
-            Error::Invalid { field, reason } if let Some(heading) = self.synonym(&field) => Error::invalid(
-                field,
-                format!("{reason}. If {heading:.60?} is something else, give --column \"{heading:.60}=-\""),
-            ),
+            Error::Invalid { field, reason } if let Some(heading) = self.heading(&field, Sureness::Synonym) => {
+                Error::invalid(
+                    field,
+                    format!("{reason}. If {heading:.60?} is something else, give --column \"{heading:.60}=-\""),
+                )
+            }
             error => error,
         }
     }
@@ -180,7 +187,7 @@ impl<const N: usize> Headings<N> {
                     match winners[index] {
                         None => {
                             (winners[index], reading.places[index]) = (Some((sureness, cell)), Some(place));
-                            reading.found.columns.push((column, is_guess.then(|| cell.clone())));
+                            reading.found.columns.push((column, sureness, cell.clone()));
                         }
                         Some((as_sure, first))
                             if as_sure == sureness && (!is_guess || self.layout.vital.contains(&column)) =>

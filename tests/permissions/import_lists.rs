@@ -43,7 +43,7 @@ async fn whoever_has_left_is_disabled_however_the_list_says_it_or_the_list_is_re
     let unclear = "email,active\na@example.com,\nb@example.com,maybe\nc@example.com,yes\n";
     expect_bad_rows(node.upload("users/import", unclear).await, &[(2, "yes or no"), (3, "yes or no")]);
     expect_bad_rows(node.upload("users/import", "email,user_status\na@example.com,0\n").await, &[(2, "=enabled")]);
-    for heading in ["Still active?", "Work status"] {
+    for heading in ["Still active?", "Work status", "Active Directory Status"] {
         assert!(
             refusal(node.upload("users/import", format!("email,{heading}\n")).await).contains("may say who has left")
         );
@@ -96,7 +96,11 @@ async fn a_file_that_the_first_release_took_is_not_refused_for_the_columns_that_
     assert_eq!(created(reply), json!({"users": 3}));
     let [bo, cy] = [user(&node, "bo").await, user(&node, "cy").await];
     assert_eq!([&bo["phone"], &cy["phone"], &cy["email"]], [&json!("+447700900123"), &Value::Null, &Value::Null]);
+    assert!(bo["email"].is_null(), "whoever reads a shared mailbox could reset the password");
     assert_eq!(created(node.upload("users/import", file).await), json!({}));
+    let mapped = "Login,Pw,Status,Deleted\ned,,active,yes\n";
+    node.upload("users/import?column=Login%3Dusername&column=Pw%3Dpassword_hash", mapped).await.expect(200);
+    assert_eq!(user(&node, "ed").await["status"], "disabled");
     expect_bad_rows(node.upload("users/import", "username,Mobile\ndi,n/a\n").await, &[(2, "phone number")]);
     let unheaded = node.upload("permissions/import?dry_run=true", ",group,method\n1,a,read\nledger,b,read\n").await;
     assert_eq!(unheaded.json["warnings"].as_array().unwrap().iter().map(|it| &it["line"]).collect::<Vec<_>>(), [3]);

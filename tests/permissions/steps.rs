@@ -95,11 +95,12 @@ async fn on_postgres_no_admin_action_is_a_large_transaction() {
 }
 
 /// Kills the node when an import has written every user and most memberships, and starts it again.
+/// Memberships are written in the order of their users' ids, as text.
 async fn kill_during_an_import(database: &Database) -> Node {
     let node = builder().database(&database.url()).start().await;
     let stall = "CREATE TABLE stall AS SELECT 1; CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS \
         'BEGIN WHILE EXISTS (SELECT FROM stall) LOOP PERFORM pg_sleep(0.05); END LOOP; RETURN NULL; END'; \
-        CREATE TRIGGER stall AFTER INSERT ON signet_members FOR EACH ROW WHEN (NEW.user_id = '1999') \
+        CREATE TRIGGER stall AFTER INSERT ON signet_members FOR EACH ROW WHEN (NEW.user_id = '999') \
         EXECUTE FUNCTION stall();";
     database.sql(stall).await;
     let nothing_is_seen = async || {

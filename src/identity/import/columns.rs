@@ -85,23 +85,19 @@ pub const LAYOUT: Layout<14> = Layout {
             "离职",
         ];
         const VAGUER: [&str; 5] = ["active", "enabled", "locked", "blocked", "status"];
-        const OF_OTHER_THINGS: [&str; 8] =
-            ["last", "factor", "mfa", "2fa", "lockout", "marital", "password", "directory"];
+        const OF_OTHER_THINGS: [&str; 7] = ["last", "factor", "mfa", "2fa", "lockout", "marital", "password"];
+        let heading = heading.replace("activedirectory", "");
         let has = |words: &[&str]| words.iter().any(|word| heading.contains(word));
-        let is_settled = is_exact(found, "status") && is_as_released(found);
+        let is_settled = found.is_exact("status") && is_as_released(found);
         let has_any = ["status", "enabled", "disabled"].iter().any(|column| found.has(column));
         let may_tell = (!is_settled && has(&OF_LEAVERS)) || (!has_any && has(&VAGUER) && !has(&OF_OTHER_THINGS));
         may_tell.then(|| "may say who has left".into())
     },
 };
 
-fn is_exact(found: &Found, column: &str) -> bool {
-    found.has(column) && !found.is_guessed(column)
-}
-
 /// Whether the first releases took such a file. They passed over the columns that they didn't know.
 fn is_as_released(found: &Found) -> bool {
-    is_exact(found, "username") && is_exact(found, "password_hash")
+    found.is_exact("username") && found.is_exact("password_hash")
 }
 
 /// Such as `1.23457E+11` or `1042.0`.

@@ -1,7 +1,7 @@
 //! Identifiers that come more than once: in one file, or in the file and here.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 use signet_base::error::{Error, Result};
@@ -18,6 +18,21 @@ pub struct Seen {
     /// The line of each identifier so far, by its hash, to save memory. At worst a collision refuses a row once.
     lines: foldhash::HashMap<u64, u64>,
     hashing: RandomState,
+    pub mailboxes: SharedMailboxes,
+}
+
+/// Email addresses that turned out to be shared, after their first row had been checked.
+#[derive(Default)]
+pub struct SharedMailboxes(HashSet<String>);
+
+impl SharedMailboxes {
+    /// Or whoever reads one could reset the password of its first user.
+    pub fn take_from(&self, row: &mut Row) {
+        if !self.0.is_empty() && row.guessed_email().is_some_and(|key| self.0.contains(&spelling::canonical_email(key)))
+        {
+            row.drop_email();
+        }
+    }
 }
 
 impl Seen {
@@ -28,29 +43,22 @@ impl Seen {
         }
     }
 
-    /// An office's number, say, under a heading that an earlier release passed over. The file must still be taken.
-    pub fn spare_shared(&self, row: &mut Row, holders: &Holders) {
-        if !row.is_as_released {
-            return;
-        }
-        let is_shared = |column, value: &Option<String>| {
-            value.as_deref().is_some_and(|value| {
-                self.lines.contains_key(&self.hash(column, value))
-                    || holders
-                        .get(&(column, value))
-                        .is_some_and(|user| user.username_key != row.username_key && user.id != row.id)
-            })
+    /// An office's number or mailbox, say, under a heading that the first releases passed over. The file must still be taken.
+    pub fn spare_shared(&mut self, row: &mut Row, holders: &Holders) {
+        let is_repeated = |column, value: &str| self.lines.contains_key(&self.hash(column, value));
+        let is_shared = |column, value: &&str| {
+            let is_another = |user: &&User| user.username_key != row.username_key && user.id != row.id;
+            is_repeated(column, value) || holders.get(&(column, *value)).is_some_and(is_another)
         };
-        let is_the_name = row.email_key.as_ref() == Some(&row.username_key);
-        let email = row.guessed.email && !is_the_name && is_shared("email", &row.email_key);
-        let phone = row.guessed.phone && is_shared("phone", &row.phone);
-        if email {
-            (row.email, row.email_key, row.email_verified) = (None, None, None);
-            row.notes.push("the email is passed over, as another user has it".into());
-        }
-        if phone {
+        let email = row.guessed_email().filter(|key| is_shared("email", key)).map(spelling::canonical_email);
+        if row.guessed.phone && row.phone.as_deref().is_some_and(|number| is_shared("phone", &number)) {
             row.phone = None;
             row.notes.push("the phone is passed over, as another user has it".into());
+        }
+        if let Some(email) = email {
+            self.mailboxes.0.insert(email);
+            row.drop_email();
+            row.notes.push("the email is passed over, in every row that has it, as another user has it too".into());
         }
     }
 

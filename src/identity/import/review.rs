@@ -16,7 +16,7 @@ use signet_store::permissions::Kind;
 use signet_store::users::UserKey;
 
 use super::change;
-use super::repeats::{Holders, Seen};
+use super::repeats::{Holders, Seen, SharedMailboxes};
 use super::row::{Fate, Guessed, Row};
 use crate::entry::TotpKey;
 
@@ -37,6 +37,11 @@ pub struct Terms {
 impl Review {
     pub fn new(terms: Terms) -> Self {
         Self { terms, seen: Seen::default() }
+    }
+
+    /// Frees all but what the writing has to know.
+    pub fn finish(self) -> SharedMailboxes {
+        self.seen.mailboxes
     }
 
     /// Returns the good rows, each with its id.
@@ -79,7 +84,9 @@ impl Review {
             let is_member = |user: &User, name: &String| {
                 known_groups.get(name).is_some_and(|id| memberships.contains(&(user.id.clone(), *id)))
             };
-            self.seen.spare_shared(&mut row, &holders);
+            if row.is_as_released && !self.terms.options.update && !self.terms.options.invite {
+                self.seen.spare_shared(&mut row, &holders);
+            }
             let key = row.totp.as_deref().and_then(TotpKey::imported);
             let judged = self.seen.require_first(&row).and_then(|()| {
                 if !self.terms.options.literal
@@ -194,8 +201,10 @@ impl Review {
         let (named, update) = (holder("username", Some(&row.username_key)), self.terms.options.update);
         // A provider lets strangers choose their names too.
         let is_trusted = |user: &User| update && !self.terms.is_open && row.id.is_empty() && user.provider.is_none();
-        // An earlier release passed over the columns that are guessed now, and the users whom it added lack them.
-        let readings = [Guessed::default(), row.guessed].map(|without| Identifiers::of(row, without));
+        // An earlier import may have passed over any of the columns that are guessed, and then its users lack them.
+        let (all, none) = (row.guessed, Guessed::default());
+        let readings = [none, Guessed { email: all.email, ..none }, Guessed { phone: all.phone, ..none }, all];
+        let readings = readings.map(|without| Identifiers::of(row, without));
         for given in &readings {
             if let Some(user) = named.filter(|user| given.agree_with(user) || is_trusted(user)) {
                 let has_only_the_name =

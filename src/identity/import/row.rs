@@ -115,6 +115,15 @@ impl Row {
         self.email_key = Some(key);
     }
 
+    /// The email address's key, if its heading was only a synonym and the user name doesn't rest on it.
+    pub fn guessed_email(&self) -> Option<&str> {
+        self.email_key.as_deref().filter(|key| self.guessed.email && *key != self.username_key)
+    }
+
+    pub fn drop_email(&mut self) {
+        (self.email, self.email_key, self.email_verified) = (None, None, None);
+    }
+
     /// The hash that will be stored, if one will.
     pub fn hash_to_store(&self) -> Option<&str> {
         Some(&*self.password_hash).filter(|hash| self.fate != Fate::Kept && !hash.is_empty())

@@ -23,6 +23,7 @@ use signet_store::restrictions::Entry;
 use signet_store::{Reader, Version};
 
 use super::change;
+use super::repeats::SharedMailboxes;
 use super::review::{Review, Terms};
 use super::row::{Fate, Row};
 use super::service::Imports;
@@ -83,7 +84,7 @@ impl Job<'_> {
                 stage.push(&batch).await?;
             }
         }
-        drop(review);
+        let mailboxes = review.finish();
         report.created = Created { users: tally.users, ..plan.created.clone() };
         if !report.calls_for_writing() {
             return Ok(report);
@@ -100,7 +101,7 @@ impl Job<'_> {
             let mut attempts = Attempts::default();
             loop {
                 self.progress.begin(Phase::Writing, tally.users as u64 + plan.rows());
-                match self.write(&mut stage, (&plan, version), groups).await {
+                match self.write(&mut stage, (&plan, version), groups, &mailboxes).await {
                     Err(error) => attempts.allow_another(error)?,
                     written => return written,
                 }
@@ -156,12 +157,14 @@ impl Job<'_> {
         stage: &mut Stage,
         (mut plan, version): (&Plan, i64),
         groups: &[String],
+        mailboxes: &SharedMailboxes,
     ) -> Result<(Created, Option<Entry>)> {
         let (Imports { store, graph, control, .. }, Actor { now, .. }) = (self.imports, self.actor);
         let (mut import, mut users, snapshot) = (store.begin_import(graph.pace()).await?, 0, control.current());
         stage.rewind().await?;
         while let Some(mut batch) = stage.next().await? {
             batch.retain(Row::is_new);
+            batch.iter_mut().for_each(|row| mailboxes.take_from(row));
             let factors =
                 batch.iter().filter_map(|row| factor(row, &snapshot.seal, *now)).collect::<Result<Vec<_>>>()?;
             users += batch.len();

@@ -58,7 +58,7 @@ fn one(client: &Value, now: Time, losses: &mut Losses) -> Option<Wanted> {
     // Such a flow is how Keycloak keeps people out of one application.
     let has_own_flow = has_any(&client["authenticationFlowBindingOverrides"])
         || ["minimum.acr.value", "default.acr.values"].iter().any(|name| !attribute(name).is_empty());
-    let sees_all_roles = client["fullScopeAllowed"] != false;
+    let sees_all_roles = client["fullScopeAllowed"].as_bool().unwrap_or(client["consentRequired"] != true);
     let fields = json!({
         "id": id,
         "name": Some(text(&client["name"])).filter(|name| !name.starts_with("${")).unwrap_or_default(),
