@@ -146,10 +146,11 @@ fn with_faults<'a>(visit: &Visit, mut frame: Frame<'a>, report: &Report) -> Fram
         if faults.len() > MOST_FAULTS {
             heading = heading.about(visit.t_with("import-first-faults", MOST_FAULTS));
         }
+        let worded = |detail: &str| if key == "import-changes" { detail.into() } else { visit.reason(detail) };
         let rows = faults
             .into_iter()
             .take(MOST_FAULTS)
-            .map(|(lines, detail)| vec![Cell::Code(lines), Cell::Text(detail.into())]);
+            .map(|(lines, detail)| vec![Cell::Code(lines), Cell::Text(worded(detail))]);
         frame = frame.with(heading).with(Table::whole(visit, &["line", "detail"], rows));
     }
     if report.left_out.is_empty() {

@@ -1,18 +1,15 @@
 // Every page in the router's list, on a room with shards.
 
 import assert from "node:assert/strict";
-import path from "node:path";
 import { test } from "node:test";
-
-import axe from "axe-core";
 
 import { open, press, profile, signIn } from "../browser/support/browser.js";
 import { Visitor, admin, eventually } from "../browser/support/http.js";
+import { inspect } from "../browser/support/inspect.js";
 import { ADMIN, at, post, routesFor, world } from "./support.js";
 
 const MARKUP = `"'><img src=x onerror=alert(1)>`;
 const NOT_PAGES = ["/admin/", "/admin/routes", "/admin/names", "/admin/groups/export"];
-const WINDOWS = { phone: { width: 360, height: 740 }, desktop: { width: 1280, height: 800 } };
 
 const { user, group, method, source, addressOf } = await world(MARKUP);
 const boss = await Visitor.signedIn(ADMIN);
@@ -80,28 +77,23 @@ async function covering() {
 // Between them, the two passes cover both languages, both widths and both schemes.
 for (const [locale, window, colorScheme] of [["en-GB", "desktop", "light"], ["zh-CN", "phone", "dark"]]) {
   test(`in ${locale}, on a ${colorScheme} ${window}, axe finds no fault and nothing is cut off`, async (t) => {
-    const context = await profile(t, { locale, colorScheme, viewport: WINDOWS[window] });
+    const context = await profile(t, { locale });
     const page = await open(context, at("/admin"));
     await signIn(page, ADMIN);
-    const faults = [];
-    const inspect = async (name) => {
-      await page.evaluate(axe.source);
-      const { violations } = await page.evaluate(() => globalThis.axe.run({ resultTypes: ["violations"] }));
-      faults.push(...violations.map((it) => `${name}: ${it.id}: ${it.nodes[0].html}`));
-      if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) faults.push(`${name} scrolls sideways`);
-      if (await page.locator("main img").count()) faults.push(`${name} has made an image of a name`);
-      if (process.env.SCREENSHOTS) await page.screenshot({ path: path.join(process.env.SCREENSHOTS, `${name}-${window}.png`), fullPage: true });
+    const look = async (name) => {
+      await inspect(page, `${name}-${locale}`, [[window, colorScheme]]);
+      assert.equal(await page.locator("main img").count(), 0, `${name} has made an image of a name`);
     };
     for (const [name, address] of process.env.SCREENSHOTS ? pages : await covering()) {
       await page.goto(address);
-      await inspect(name);
+      await look(name);
     }
 
     const submit = async (name, address, prepare) => {
       await page.goto(addressOf(address));
       await prepare?.();
       await press(page, await page.locator("main .buttons [type=submit]").textContent());
-      await inspect(name);
+      await look(name);
     };
     const choose = (text) => () => page.setInputFiles("#file", { name: "users.csv", mimeType: "text/csv", buffer: Buffer.from(text) });
     await submit("faults", "/admin/users/new", () => page.fill("#username", user.username));
@@ -110,8 +102,8 @@ for (const [locale, window, colorScheme] of [["en-GB", "desktop", "light"], ["zh
     await submit("reset-link", "/admin/user/reset-link");
     await submit("import-tried", "/admin/users/import", choose("username,password_hash\nnew,\n"));
     await submit("import-refused", "/admin/users/import", choose(`username,password_hash,status\nnew,,x${MARKUP}\n`));
+    assert.match(await page.textContent("main table"), locale === "zh-CN" ? /status 必须是 active/ : /status must be active/);
     await page.goto(addressOf("/admin/user"));
     assert.equal(await page.locator("h1").textContent(), `mei${MARKUP}`);
-    assert.deepEqual(faults, []);
   });
 }
