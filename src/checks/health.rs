@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use signet_base::batch::Batcher;
 use signet_base::error::{Error, Result};
 use signet_store::{Store, Versions};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 
 const PROBE_EVERY: Duration = Duration::from_millis(300);
@@ -169,18 +169,34 @@ impl Health {
     }
 }
 
-async fn watch_database(health: Weak<Health>, store: Store) {
-    let mut failed_before = false;
-    while let Some(health) = health.upgrade() {
-        let overdue = async {
+/// Returns once the database has long given no sign of life. One that answers each statement slowly is not lost, and
+/// taking it for lost would mark answers stale that it could have given.
+async fn silence(progress: &Notify) {
+    loop {
+        let waited = async {
             // In two halves, so that a process that was frozen gives the database a chance after it wakes.
             sleep(HALF_PATIENCE).await;
             sleep(HALF_PATIENCE).await;
+        };
+        tokio::select! {
+            biased;
+            () = progress.notified() => {}
+            () = waited => return,
+        }
+    }
+}
+
+async fn watch_database(health: Weak<Health>, store: Store) {
+    let mut failed_before = false;
+    while let Some(health) = health.upgrade() {
+        let progress = Notify::new();
+        let overdue = async {
+            silence(&progress).await;
             health.note(Some("the database is not answering".into()));
             std::future::pending().await
         };
         let outcome = tokio::select! {
-            outcome = store.probe() => outcome,
+            outcome = store.probe(|| progress.notify_one()) => outcome,
             never = overdue => never,
         };
         match &outcome {
@@ -195,5 +211,21 @@ async fn watch_database(health: Weak<Health>, store: Store) {
         }
         failed_before = outcome.is_err();
         sleep(PROBE_EVERY).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn each_sign_of_life_starts_the_wait_anew() {
+        let (progress, began) = (Notify::new(), Instant::now());
+        let answer = async {
+            sleep(HALF_PATIENCE / 2).await;
+            progress.notify_one();
+        };
+        tokio::join!(answer, silence(&progress));
+        assert!(began.elapsed() >= HALF_PATIENCE * 5 / 2);
     }
 }

@@ -68,8 +68,10 @@ impl Store {
 
     /// Returns the time as of which the database is known to take both writes and reads, and the versions. It waits for a pulse that
     /// is due, so commits that stall are noticed before the marks have aged.
-    pub async fn probe(&self) -> Result<(Instant, Versions)> {
+    /// It takes a commit and then a read, and calls `committed` in between.
+    pub async fn probe(&self, committed: impl FnOnce()) -> Result<(Instant, Versions)> {
         let proof = self.pulse.current().await?;
+        committed();
         self.counters(&proof, "", Vec::new()).await.map(|(_, versions)| (proof.as_of, versions))
     }
 
